@@ -6,7 +6,9 @@ from edgebed.errors import UserError
 from edgebed.scenario import Scenario, build_scenario
 from edgebed.scenario_file import built_in_scenarios, load_scenario, scenario_toml
 from edgebed.topology import Topology
+from edgebed.traces.text import MAX_LINE_LENGTH
 from edgebed.workload import Workload
+from tests.live import edgebed, edgebed_json
 from tests.worlds import DAY, trace_of, workload_of
 
 
@@ -63,6 +65,26 @@ def test_a_results_file_repeats_its_run_only_on_the_same_trace(tmp_path):
     assert Workload.of(again, first.trace).scenario.model_dump() == first.scenario.model_dump()
     with pytest.raises(UserError, match="checksum differs"):
         Workload.of(again, trace_of([(0, 1, "b")]))
+
+
+@pytest.mark.usefixtures("own_cache")
+@pytest.mark.parametrize("command", [["simulate"], ["compare", "--jobs=1", "--seeds=2"]])
+def test_results_on_one_long_line_repeat_their_run_and_give_a_report(command, tmp_path):
+    policies = [f"--policy={name}" for name in ("lru", "fifo", "lfu", "arc", "sieve")]
+    written = edgebed(*command, "--trace=synthetic", "--limit=500", *policies, "--json").stdout
+    assert len(written.splitlines()[0]) > MAX_LINE_LENGTH
+    (tmp_path / "r.json").write_text(written)
+    again = edgebed_json(*command, "--scenario=r.json")
+    assert [each["edge_hits"] for each in again["results"]] == [
+        each["edge_hits"] for each in json.loads(written)["results"]
+    ]
+    assert edgebed("report", "r.json").returncode == 0
+
+
+def test_a_scenario_with_a_long_line_survives_being_written_and_read(tmp_path):
+    scenario = build_scenario(columns={"title": "x" * 2 * MAX_LINE_LENGTH})
+    (tmp_path / "s.toml").write_text(scenario_toml(scenario))
+    assert load_scenario("s.toml").model_dump() == scenario.model_dump()
 
 
 def test_redis_urls_stay_out_of_results_and_survive_a_change():

@@ -28,7 +28,7 @@ def test_a_results_file_of_format_1_opens_whole_and_gives_a_report(name):
     assert edgebed("report", STORED / name, "-o", "report.html").returncode == 0
 
 
-@pytest.mark.parametrize("name", ["results-1.json"])
+@pytest.mark.parametrize("name", RESULTS)
 def test_a_results_file_still_passes_its_traces_checksum(name):
     again = edgebed_json("simulate", "--scenario", STORED / name, "--policy", "lru")
     assert again["scenario"]["trace_sha256"] == stored_json(name)["scenario"]["trace_sha256"]

@@ -43,7 +43,7 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def line_blocks(source: Source) -> Iterator[pl.DataFrame]:
+def line_blocks(source: Source, max_length: int | None = MAX_LINE_LENGTH) -> Iterator[pl.DataFrame]:
     """Frames of `line` (its number, from 1) and `text`."""
     number, rest = 1, ""
     for text in chain(decoded(source), [None]):
@@ -59,22 +59,22 @@ def line_blocks(source: Source) -> Iterator[pl.DataFrame]:
             whole, found, rest = text.rpartition("\n")
             rest += held
             if not found:
-                _require_short(source, number, len(rest))
+                _require_short(source, number, len(rest), max_length)
                 continue
         if "\0" in whole:
             line = number + whole.count("\n", 0, whole.index("\0"))
             raise UserError(f"{source.name}, line {line}: holds a zero byte, so it is no text or it is damaged")
         lines = pl.Series("text", [whole.replace("\ufeff", "")]).str.split("\n").explode()
         longest = lines.str.len_bytes().arg_max() or 0
-        _require_short(source, number + longest, len(lines[longest]))
+        _require_short(source, number + longest, len(lines[longest]), max_length)
         yield lines.to_frame().with_row_index("line", number)
         number += len(lines)
 
 
 def read_text(source: Source) -> str:
-    """A small file as one string with plain line ends."""
+    """A small file as one string with plain line ends. Its lines may be of any length: results are all on one."""
     lines: list[str] = []
-    for block in line_blocks(source):
+    for block in line_blocks(source, max_length=None):
         lines += block["text"].to_list()
         if len(lines) > MAX_SETTINGS_LINES:
             raise UserError(f"{source.name}: has more than the limit of {MAX_SETTINGS_LINES:,} lines")
@@ -94,6 +94,6 @@ def decoded(source: Source) -> Iterator[str]:
         raise UserError(f"{source.name}: starts as {wide}, but is cut short or damaged: {error.reason}") from None
 
 
-def _require_short(source: Source, line: int, length: int) -> None:
-    if length > MAX_LINE_LENGTH:
-        raise UserError(f"{source.name}, line {line}: is longer than the limit of {MAX_LINE_LENGTH:,} characters")
+def _require_short(source: Source, line: int, length: int, max_length: int | None) -> None:
+    if max_length is not None and length > max_length:
+        raise UserError(f"{source.name}, line {line}: is longer than the limit of {max_length:,} characters")
