@@ -8,7 +8,7 @@ from anticipate_figure import draw
 from real_traces import real_trace
 
 import edgebed
-from edgebed.traces.synthetic import numbered
+from edgebed.traces.generated.synthetic import numbered
 from edgebed.traces.trace import NO_SIZE, Trace
 
 REFERENCE = edgebed.build_scenario(title_size="1KiB", warmup=0.3, central_capacity=0)

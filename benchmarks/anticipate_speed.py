@@ -5,7 +5,7 @@ from time import process_time
 from real_traces import real_trace
 
 import edgebed
-from edgebed.traces.synthetic import synthetic_trace
+from edgebed.traces.generated.synthetic import synthetic_trace
 
 REFERENCE = edgebed.build_scenario(title_size="1KiB", central_capacity=0)
 

@@ -6,7 +6,7 @@ import numpy as np
 from real_traces import real_trace
 
 import edgebed
-from edgebed.placement.knapsack_solver import solve
+from edgebed.placement.knapsack.solver import solve
 
 
 def timed(function, *arguments, **options):

@@ -10,9 +10,9 @@ import httpx
 import numpy as np
 
 import edgebed
-from edgebed.traces.synthetic import numbered
+from edgebed.traces.generated.synthetic import numbered
 from edgebed.traces.trace import NO_SIZE, NO_USER, Trace
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 from edgebed_cli.launcher import LocalTestbed
 
 CACHE_CORE, LOAD_CORE = sorted(os.sched_getaffinity(0))[:2]

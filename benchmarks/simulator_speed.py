@@ -8,7 +8,7 @@ import libcachesim
 import numpy as np
 
 import edgebed
-from edgebed.traces.synthetic import numbered
+from edgebed.traces.generated.synthetic import numbered
 from edgebed.traces.trace import NO_USER, Trace
 
 REQUESTS, TITLES, CAPACITY, ROUNDS = 3_000_000, 100_000, 10_000, 5

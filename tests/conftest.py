@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-from edgebed.wire import TOKEN_VARIABLE
+from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed_cli.launcher import LocalTestbed
 from tests.worlds import busy_workload
 

@@ -15,7 +15,7 @@ import httpx
 import redis
 import uvloop
 
-from edgebed.content import chunk_body
+from edgebed.protocol.generated_content import chunk_body
 from edgebed_cli.main import main
 from edgebed_loadgen.client import new_session
 from edgebed_loadgen.control import Control

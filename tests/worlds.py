@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edgebed import registry
-from edgebed.catalog import natural_order
-from edgebed.policy import Policy
-from edgebed.scenario import build_scenario
-from edgebed.simulator import Simulation
+from edgebed.model.catalog import natural_order
+from edgebed.model.scenario import build_scenario
+from edgebed.plugins import registry
+from edgebed.plugins.policy import Policy
+from edgebed.simulation.plain import Simulation
 from edgebed.traces.datasets import archive_path
 from edgebed.traces.trace import NO_SIZE, NO_USER, Trace
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 
 ROOT = Path(__file__).parents[1]
 HOUR, DAY = 3600, 86_400

@@ -8,14 +8,14 @@ from typing import Any
 import yaml
 
 from edgebed.errors import UserError
-from edgebed.policy import Policy
-from edgebed.policy_spec import plugin_files
-from edgebed.scenario import ORIGIN, Scenario
+from edgebed.model.scenario import ORIGIN, Scenario
+from edgebed.plugins.policy import Policy
+from edgebed.plugins.spec import plugin_files
+from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.scenario_file import PATH_FIELDS, scenario_toml
 from edgebed.traces.datasets import DOWNLOADS
-from edgebed.traces.layouts import find_data_set
 from edgebed.traces.load import GENERATORS
-from edgebed.wire import TOKEN_VARIABLE
+from edgebed.traces.reading.layouts import find_data_set
 from edgebed_cli.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
 from edgebed_services.environment import REDIS_VARIABLE, SCENARIO_VARIABLE
 

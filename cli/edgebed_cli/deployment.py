@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from edgebed.errors import UserError
-from edgebed.scenario import ORIGIN, Scenario
-from edgebed.topology import leaves_first
+from edgebed.model.scenario import ORIGIN, Scenario
+from edgebed.model.topology import leaves_first
 
 CONTROLLER = "controller"
 DEFAULT_PORT = 8000

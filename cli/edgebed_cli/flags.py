@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from edgebed.errors import UserError
-from edgebed.scenario import Scenario, SettingError
+from edgebed.model.scenario import Scenario, SettingError
 from edgebed.scenario_file import load_scenario
 
 Json = Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")]

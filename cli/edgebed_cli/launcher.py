@@ -15,9 +15,9 @@ from typing import Self
 import httpx
 
 from edgebed.errors import UserError
+from edgebed.protocol.messages import TOKEN_VARIABLE, ControllerStats
 from edgebed.scenario_file import scenario_toml
-from edgebed.wire import TOKEN_VARIABLE, ControllerStats
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 from edgebed_cli import reaper
 from edgebed_cli.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
 from edgebed_cli.ports import reserve

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from edgebed.document import Document
 from edgebed.errors import UserError
+from edgebed.results.file import Document
 from edgebed_cli.report.page import render_report
 from edgebed_cli.summary import print_document
 from edgebed_cli.terminal import say

@@ -11,13 +11,13 @@ import typer
 import uvloop
 from aiohttp import ClientSession
 
-from edgebed.document import Document
 from edgebed.errors import UserError
-from edgebed.policy import Policy
-from edgebed.results import Result
-from edgebed.simulator import Simulation
+from edgebed.plugins.policy import Policy
+from edgebed.results.figures import Result
+from edgebed.results.file import Document
+from edgebed.simulation.plain import Simulation
+from edgebed.traces.workload import Workload
 from edgebed.units import format_duration
-from edgebed.workload import Workload
 from edgebed_cli.output import publish
 from edgebed_cli.terminal import progress_bar, say
 from edgebed_loadgen.client import new_session

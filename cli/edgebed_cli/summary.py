@@ -1,6 +1,6 @@
 """Prints a results document for a person."""
 
-from edgebed.document import Document
+from edgebed.results.file import Document
 from edgebed_cli.tables import tables_of
 from edgebed_cli.terminal import print_table, printable
 

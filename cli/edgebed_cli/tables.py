@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from edgebed.document import Comparison, Document, Estimate, Summary, TextTable
-from edgebed.results import Result, ratio
+from edgebed.results.figures import Result, ratio
+from edgebed.results.file import Comparison, Document, Estimate, Summary, TextTable
 
 _TRAFFIC = "traffic: bytes into the edges and out of the origin, prefetches included, per byte requested."
 

@@ -8,12 +8,12 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
-from edgebed.cache_status import tier_of, tier_of_x_cache
-from edgebed.content import is_chunk_body
-from edgebed.content_folder import ContentFolder, FileChanged
-from edgebed.plan import Request
-from edgebed.tiers import ERROR
-from edgebed.workload import Workload
+from edgebed.model.counters import ERROR
+from edgebed.model.plan import Request
+from edgebed.protocol.cache_status import tier_of, tier_of_x_cache
+from edgebed.protocol.content_folder import ContentFolder, FileChanged
+from edgebed.protocol.generated_content import is_chunk_body
+from edgebed.traces.workload import Workload
 
 STALL_TIMEOUT_S = 30.0
 _MOST_URLS_KEPT = 100_000

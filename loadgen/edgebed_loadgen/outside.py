@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import aiohttp
 import numpy as np
 
-from edgebed import tiers
-from edgebed.counters import Counters
 from edgebed.errors import UserError
-from edgebed.events import Conditions
-from edgebed.plan import Request
-from edgebed.results import Record
-from edgebed.scenario import ORIGIN
-from edgebed.workload import Workload
+from edgebed.model import counters
+from edgebed.model.counters import Counters
+from edgebed.model.events import Conditions
+from edgebed.model.plan import Request
+from edgebed.model.scenario import ORIGIN
+from edgebed.results.figures import Record
+from edgebed.traces.workload import Workload
 from edgebed_loadgen.testbed import Testbed
 
 
@@ -57,8 +57,8 @@ class OutsideCaches:
     async def sample(self, *, must: bool) -> dict[str, Counters] | None:
         if self._origin is None:
             return {}
-        counters = await self._origin[0].sample(must=must)
-        return counters and {ORIGIN: counters[ORIGIN]}
+        sample = await self._origin[0].sample(must=must)
+        return sample and {ORIGIN: sample[ORIGIN]}
 
     def complete(self, record: Record) -> None:
         workload = self._workload
@@ -68,9 +68,9 @@ class OutsideCaches:
             places = regions[:counted].astype(np.int64) * 4 + record.tiers[:counted]
             by_tier = np.bincount(places, sizes[:counted], 4 * len(self.edge_urls)).astype(np.int64).reshape(-1, 4)
             for edge, moved in zip(workload.topology.edges, by_tier.tolist(), strict=True):
-                here, above, origin = (moved[tier] for tier in (tiers.EDGE, tiers.CENTRAL, tiers.ORIGIN))
+                here, above, origin = (moved[tier] for tier in (counters.EDGE, counters.CENTRAL, counters.ORIGIN))
                 sample[edge.name] = Counters(hit_bytes=here, shared_hit_bytes=above, fill_bytes=above + origin)
-            sample.setdefault(ORIGIN, Counters(origin_bytes=int(by_tier[:, tiers.ORIGIN].sum())))
+            sample.setdefault(ORIGIN, Counters(origin_bytes=int(by_tier[:, counters.ORIGIN].sum())))
 
     async def close(self) -> None:
         if self._origin is not None:

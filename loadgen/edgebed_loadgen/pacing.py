@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgebed.catalog import Floats
-from edgebed.scenario import Scenario
+from edgebed.model.catalog import Floats
+from edgebed.model.scenario import Scenario
 
 DEFAULT_RATE = 120.0  # requests a second; leaves two cores unsaturated with the default sizes
 LATE_MS = 10.0

@@ -7,10 +7,10 @@ from time import perf_counter
 import aiohttp
 
 from edgebed.errors import UserError
-from edgebed.plan import Request
-from edgebed.results import Record, Result, summarise
-from edgebed.wire import MAX_WARMUP_BATCH
-from edgebed.workload import Workload
+from edgebed.model.plan import Request
+from edgebed.protocol.messages import MAX_WARMUP_BATCH
+from edgebed.results.figures import Record, Result, summarise
+from edgebed.traces.workload import Workload
 from edgebed_loadgen.client import ContentClient
 from edgebed_loadgen.pacing import LATE_MS, lateness_warning, schedule
 from edgebed_loadgen.stage import Stage

@@ -2,11 +2,11 @@
 
 from typing import Protocol
 
-from edgebed.counters import Counters
-from edgebed.events import Conditions
-from edgebed.plan import Request
-from edgebed.results import Record
-from edgebed.workload import Workload
+from edgebed.model.counters import Counters
+from edgebed.model.events import Conditions
+from edgebed.model.plan import Request
+from edgebed.results.figures import Record
+from edgebed.traces.workload import Workload
 
 
 class Stage(Protocol):

@@ -4,14 +4,14 @@ from contextlib import suppress
 
 from pydantic import BaseModel
 
-from edgebed.counters import Counters
+from edgebed.core.director import planning_rows
 from edgebed.errors import PolicyError, UserError
-from edgebed.events import Conditions
-from edgebed.pauses import planning_rows
-from edgebed.plan import Request
-from edgebed.results import Record
-from edgebed.wire import Advance, ControllerStats, NodeConditions, RunStarted, Warmup
-from edgebed.workload import Workload
+from edgebed.model.counters import Counters
+from edgebed.model.events import Conditions
+from edgebed.model.plan import Request
+from edgebed.protocol.messages import Advance, ControllerStats, NodeConditions, RunStarted, Warmup
+from edgebed.results.figures import Record
+from edgebed.traces.workload import Workload
 from edgebed_loadgen.control import Control, ControllerUnavailable
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 from edgebed.errors import UserError
-from edgebed.policy import Policy
-from edgebed.policy_spec import plugin_files
+from edgebed.plugins.policy import Policy
+from edgebed.plugins.spec import plugin_files
 
 
 def parse_allowed(spec: str, started_with: Collection[str]) -> Policy:

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 from starlette.types import Receive, Scope, Send
 
-from edgebed.catalog import MAX_ID_LENGTH, Catalog
-from edgebed.content_folder import DEFAULT_MEDIA_TYPE, media_type
-from edgebed.tiers import EDGE, ERROR
+from edgebed.model.catalog import MAX_ID_LENGTH, Catalog
+from edgebed.model.counters import EDGE, ERROR
+from edgebed.protocol.content_folder import DEFAULT_MEDIA_TYPE, media_type
 from edgebed_services.link import EmulatedLink
 from edgebed_services.refusal import Refusal
 from edgebed_services.request_log import RequestLog

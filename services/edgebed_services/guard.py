@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.units import format_bytes
-from edgebed.wire import TOKEN_VARIABLE
 from edgebed_services.refusal import Refusal
 
 MAX_BODY_BYTES = 2**20

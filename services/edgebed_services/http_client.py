@@ -2,7 +2,7 @@
 
 import aiohttp
 
-from edgebed.wire import authorization
+from edgebed.protocol.messages import authorization
 
 # A client must give up an idle connection before the server does, or it sends into one that is closing.
 CLIENT_KEEP_ALIVE_S = 15

@@ -3,7 +3,7 @@
 import asyncio
 from time import monotonic
 
-from edgebed.topology import Link
+from edgebed.model.topology import Link
 
 
 class EmulatedLink:

@@ -5,8 +5,8 @@ from typing import Any
 from fastapi import FastAPI, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from edgebed.catalog import MAX_ID_LENGTH
-from edgebed.wire import NodeConditions, NodeStats, Setup
+from edgebed.model.catalog import MAX_ID_LENGTH
+from edgebed.protocol.messages import NodeConditions, NodeStats, Setup
 from edgebed_services.api import new_api
 from edgebed_services.content_route import PREFIX
 from edgebed_services.metrics import node_metrics

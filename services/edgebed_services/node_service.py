@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from edgebed.errors import UserError
-from edgebed.events import Conditions
-from edgebed.wire import NodeStats, Role, Setup
+from edgebed.model.events import Conditions
+from edgebed.protocol.messages import NodeStats, Role, Setup
 from edgebed_services.content_route import ContentRoute
 from edgebed_services.refusal import Refusal
 from edgebed_services.tally import Tally

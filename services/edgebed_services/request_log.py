@@ -4,8 +4,8 @@ from collections import deque
 from itertools import islice
 from time import time
 
-from edgebed.catalog import MAX_USER_LENGTH
-from edgebed.wire import LogEntry
+from edgebed.model.catalog import MAX_USER_LENGTH
+from edgebed.protocol.messages import LogEntry
 from edgebed_services.refusal import Refusal
 
 MAX_ENTRIES = 100_000

@@ -5,8 +5,8 @@ from copy import copy
 from secrets import token_hex
 from typing import Any
 
-from edgebed.counters import Counters
-from edgebed.wire import LATENCY_BOUNDS_MS
+from edgebed.model.counters import Counters
+from edgebed.protocol.messages import LATENCY_BOUNDS_MS
 
 
 class Tally:

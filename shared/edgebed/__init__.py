@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from edgebed import aliases
 from edgebed.errors import PolicyError, UserError
-from edgebed.plan import Plan, Request, Slot
-from edgebed.scenario import Scenario, build_scenario
+from edgebed.model.plan import Plan, Request, Slot
+from edgebed.model.scenario import Scenario, build_scenario
 
 if TYPE_CHECKING:
     from edgebed.api import compare, simulate
-    from edgebed.document import load_results
+    from edgebed.results.file import load_results
     from edgebed.scenario_file import load_scenario
     from edgebed.traces.load import load_trace
 
@@ -32,13 +33,15 @@ __all__ = [
 _MODULES = {
     "compare": "api",
     "simulate": "api",
-    "load_results": "document",
+    "load_results": "results.file",
     "load_scenario": "scenario_file",
     "load_trace": "traces.load",
 }
 
+aliases.install()
+
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
-        raise AttributeError(f"module 'edgebed' has no attribute {name!r}")
+        return aliases.released_names(__name__)(name)
     return getattr(import_module(f"edgebed.{_MODULES[name]}"), name)

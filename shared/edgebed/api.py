@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from edgebed.document import Document
-from edgebed.policy import Policy
-from edgebed.scenario import Scenario
-from edgebed.simulator import Simulation
+from edgebed.model.scenario import Scenario
+from edgebed.plugins.policy import Policy
+from edgebed.results.file import Document
+from edgebed.simulation.plain import Simulation
 from edgebed.sweep.sweep import Sweep
 from edgebed.traces.trace import Trace
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 
 Policies = str | type | Sequence[str | type]
 

@@ -9,10 +9,10 @@ from typing import Any
 import tomli_w
 
 from edgebed.errors import UserError, suggestion
-from edgebed.policy_spec import map_paths
-from edgebed.scenario import Scenario, SettingError, build_scenario
-from edgebed.traces.source import Source
-from edgebed.traces.text import read_text
+from edgebed.model.scenario import Scenario, SettingError, build_scenario
+from edgebed.plugins.spec import map_paths
+from edgebed.traces.files.source import Source
+from edgebed.traces.files.text import read_text
 
 PATH_FIELDS = ("trace", "catalog", "social", "content")
 

@@ -3,9 +3,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from edgebed.document import Estimate
+from edgebed.results.file import Estimate
 from edgebed.scenario_file import load_scenario
-from edgebed.traces.paper_worlds import hassan_2019_world
+from edgebed.traces.generated.paper_worlds import hassan_2019_world
 from edgebed_cli.papers import ccsb, hassan_2019, hassan_2022, lstm_knapsack
 from edgebed_cli.papers.bench import Bench, verdict_on
 from edgebed_cli.report.page import render_report

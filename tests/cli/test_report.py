@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from edgebed.document import Document
+from edgebed.results.file import Document
 from edgebed_cli.report.verdict import verdict
 from tests.live import edgebed, edgebed_json
 from tests.worlds import EXAMPLE, ROOT, busy_workload, simulated

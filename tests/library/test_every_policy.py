@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgebed.node import Node
-from edgebed.plan import Plan
-from edgebed.policy import Policy
+from edgebed.core.node import Node
+from edgebed.model.plan import Plan
+from edgebed.plugins.policy import Policy
 from edgebed.scenario_file import load_scenario
 from tests.worlds import HOUR, LIVE_POLICIES, POLICIES, ROOT, busy_rows, busy_workload, counts, simulated
 

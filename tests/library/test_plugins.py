@@ -1,7 +1,7 @@
 import pytest
 
 import edgebed
-from edgebed.registry import eviction, find
+from edgebed.plugins.registry import eviction, find
 from tests.worlds import EXAMPLE, ROOT, busy_workload, held, simulated, workload_of
 
 PLUGINS = ROOT / "tests" / "plugins.py"

@@ -3,11 +3,11 @@ import json
 import pytest
 
 from edgebed.errors import UserError
-from edgebed.scenario import Scenario, build_scenario
+from edgebed.model.scenario import Scenario, build_scenario
+from edgebed.model.topology import Topology
 from edgebed.scenario_file import built_in_scenarios, load_scenario, scenario_toml
-from edgebed.topology import Topology
-from edgebed.traces.text import MAX_LINE_LENGTH
-from edgebed.workload import Workload
+from edgebed.traces.files.text import MAX_LINE_LENGTH
+from edgebed.traces.workload import Workload
 from tests.live import edgebed, edgebed_json
 from tests.worlds import DAY, trace_of, workload_of
 

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgebed import hierarchy
-from edgebed.plan import Plan
-from edgebed.scenario import build_scenario
+from edgebed.model.plan import Plan
+from edgebed.model.scenario import build_scenario
+from edgebed.simulation import hierarchy
 from edgebed.traces.load import load_trace
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 from tests.worlds import HOUR, busy_workload, held, real_data, simulated, workload_of
 
 

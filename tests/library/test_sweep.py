@@ -7,7 +7,7 @@ from scipy import stats
 
 import edgebed
 from edgebed.eviction.lru import Lru
-from edgebed.policy import Policy
+from edgebed.plugins.policy import Policy
 from edgebed.sweep.statistics import estimate
 from edgebed.sweep.sweep import Sweep
 from tests.worlds import EXAMPLE, ROOT, busy_rows, busy_workload

@@ -1,9 +1,9 @@
 import pytest
 
 from edgebed.errors import UserError
-from edgebed.scenario import build_scenario
+from edgebed.model.scenario import build_scenario
+from edgebed.model.topology import Topology
 from edgebed.scenario_file import load_scenario
-from edgebed.topology import Topology
 from tests.worlds import HOUR, held, simulated, workload_of
 
 CHAIN = [

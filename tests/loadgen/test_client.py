@@ -3,9 +3,9 @@ import uvloop
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from edgebed.cache_status import tier_of, tier_of_x_cache
-from edgebed.plan import Request
-from edgebed.tiers import CENTRAL, EDGE, ERROR, ORIGIN
+from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN
+from edgebed.model.plan import Request
+from edgebed.protocol.cache_status import tier_of, tier_of_x_cache
 from edgebed_loadgen.client import ContentClient, new_session
 from tests.live import body_of
 from tests.worlds import workload_of

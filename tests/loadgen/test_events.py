@@ -1,7 +1,7 @@
 import pytest
 
 from edgebed.errors import UserError
-from edgebed.scenario import build_scenario
+from edgebed.model.scenario import build_scenario
 from tests.live import get, replay
 from tests.worlds import HOUR, busy_rows, busy_workload, counts, simulated, workload_of
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edgebed.errors import UserError
-from edgebed.scenario import build_scenario
-from edgebed.workload import Workload
+from edgebed.model.scenario import build_scenario
+from edgebed.traces.workload import Workload
 from edgebed_loadgen.pacing import schedule
 from tests.live import ask, replay, titles_in
 from tests.worlds import (

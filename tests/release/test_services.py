@@ -11,7 +11,7 @@ import pytest
 import redis
 
 from edgebed import load_scenario
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 from edgebed_cli.launcher import LocalTestbed
 from tests.live import ask, body_of, eventually, get, web
 from tests.release.reading import STORED, holds, stored_json

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from edgebed import load_results, load_scenario, load_trace, simulate
-from edgebed.content import chunk_body
 from edgebed.forecast.lstm_model import LstmModel
-from edgebed.workload import Workload
+from edgebed.protocol.generated_content import chunk_body
+from edgebed.traces.workload import Workload
 from edgebed_services.cache.store import FORMAT
 from tests.live import edgebed, edgebed_json
 from tests.release.reading import STORED, holds, stored_bytes, stored_json

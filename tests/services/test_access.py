@@ -5,7 +5,7 @@ import sys
 import pytest
 import uvloop
 
-from edgebed.wire import TOKEN_VARIABLE
+from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed_cli.launcher import LocalTestbed
 from edgebed_services.cache import fills
 from edgebed_services.guard import LARGER_BODIES, MAX_BODY_BYTES

@@ -6,11 +6,11 @@ import httpx
 import numpy as np
 import pytest
 
-from edgebed.catalog import Catalog
-from edgebed.content_folder import ContentFolder, FileChanged
 from edgebed.errors import UserError
-from edgebed.scenario import build_scenario
-from edgebed.workload import Workload
+from edgebed.model.catalog import Catalog
+from edgebed.model.scenario import build_scenario
+from edgebed.protocol.content_folder import ContentFolder, FileChanged
+from edgebed.traces.workload import Workload
 from edgebed_cli.launcher import LocalTestbed
 from tests.live import ask, eventually, get, replay, web
 from tests.worlds import counts, simulated

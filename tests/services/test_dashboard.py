@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 from edgebed_services.dashboard.series import quantile
 from tests.live import ask, get, start_run, web
 from tests.services.faults import stalled, wait_until_well

@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from edgebed.scenario_file import load_scenario
-from edgebed.workload import workload_or_synthetic
+from edgebed.traces.workload import workload_or_synthetic
 from edgebed_cli.deployment import DEFAULT_PORT
 from edgebed_cli.flags import Flags, Json, Out, replay_flags, scenario_flags
 from edgebed_cli.launcher import LOOPBACK, LocalTestbed

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
-from edgebed import registry
 from edgebed.errors import PolicyError
-from edgebed.options import Option
-from edgebed.policy import Policy
+from edgebed.plugins import registry
+from edgebed.plugins.policy import Policy
+from edgebed.plugins.spec import Option
 from edgebed.units import Seconds, format_duration
 from edgebed_cli.terminal import say
 

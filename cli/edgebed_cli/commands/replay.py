@@ -7,8 +7,8 @@ import uvloop
 from aiohttp import ClientSession
 
 from edgebed.errors import UserError
-from edgebed.scenario import Scenario, build_scenario
-from edgebed.workload import Workload
+from edgebed.model.scenario import Scenario, build_scenario
+from edgebed.traces.workload import Workload
 from edgebed_cli.deployment import DEFAULT_PORT
 from edgebed_cli.flags import Flags, Json, Out, replay_flags
 from edgebed_cli.launcher import LOOPBACK

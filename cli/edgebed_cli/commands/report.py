@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from edgebed.document import load_results
 from edgebed.errors import UserError
+from edgebed.results.file import load_results
 from edgebed_cli.output import write_new
 from edgebed_cli.report.page import render_report
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from edgebed.document import Document
-from edgebed.policy import Policy
-from edgebed.simulator import Simulation
-from edgebed.workload import Workload
+from edgebed.plugins.policy import Policy
+from edgebed.results.file import Document
+from edgebed.simulation.plain import Simulation
+from edgebed.traces.workload import Workload
 from edgebed_cli.flags import Flags, Json, replay_flags
 from edgebed_cli.output import prepare_folder, publish
 from edgebed_cli.terminal import progress_bar

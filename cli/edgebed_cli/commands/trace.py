@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from edgebed.traces.profile import Profile, profile_of
+from edgebed.traces.workload import Workload
 from edgebed.units import format_bytes, format_duration
-from edgebed.workload import Workload
 from edgebed_cli.flags import Flags, Json, scenario_flags
 from edgebed_cli.terminal import printable
 

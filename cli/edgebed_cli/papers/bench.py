@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from edgebed.document import Document, Estimate
 from edgebed.errors import UserError
-from edgebed.policy import Policy
-from edgebed.results import Result
-from edgebed.scenario import Scenario
+from edgebed.model.scenario import Scenario
+from edgebed.plugins.policy import Policy
+from edgebed.results.figures import Result
+from edgebed.results.file import Document, Estimate
 from edgebed.sweep.statistics import estimate
 from edgebed.sweep.sweep import Sweep
 from edgebed.traces.trace import Trace

@@ -2,13 +2,13 @@
 
 from itertools import accumulate
 
-from edgebed.document import Claim, Curves, Document, TextTable
-from edgebed.results import Result
-from edgebed.scenario import Scenario
+from edgebed.model.scenario import Scenario
+from edgebed.results.figures import Result
+from edgebed.results.file import Claim, Curves, Document, TextTable
 from edgebed.scenario_file import load_scenario
 from edgebed.sweep.statistics import estimate
-from edgebed.traces.paper_worlds import CCSB_SLOTS, ccsb_world
-from edgebed.traces.synthetic import START_S
+from edgebed.traces.generated.paper_worlds import CCSB_SLOTS, ccsb_world
+from edgebed.traces.generated.synthetic import START_S
 from edgebed.units import HOUR_S
 from edgebed_cli.papers.bench import Bench, against_s3_fifo, cells, hit_ratios, paired, verdict_on
 from edgebed_cli.tables import label, percent

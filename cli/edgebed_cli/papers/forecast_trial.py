@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from edgebed.catalog import Floats
+from edgebed.model.catalog import Floats
+from edgebed.model.plan import Slot
 from edgebed.placement.selection import ranked
-from edgebed.plan import Slot
-from edgebed.policy import Policy
-from edgebed.results import Result
-from edgebed.simulator import Simulation
-from edgebed.workload import Workload
+from edgebed.plugins.policy import Policy
+from edgebed.results.figures import Result
+from edgebed.simulation.plain import Simulation
+from edgebed.traces.workload import Workload
 
 TOP_K = 10
 

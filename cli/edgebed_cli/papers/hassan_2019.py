@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgebed.document import Claim, Document
+from edgebed.results.file import Claim, Document
 from edgebed.scenario_file import load_scenario
 from edgebed.sweep.statistics import estimate
 from edgebed_cli.papers.bench import Bench, against_s3_fifo, hit_ratios, lower, verdict_on

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import stats
 
-from edgebed.document import Claim, Document, TextTable
 from edgebed.errors import UserError
-from edgebed.results import Result, ratio
+from edgebed.results.figures import Result, ratio
+from edgebed.results.file import Claim, Document, TextTable
 from edgebed.scenario_file import load_scenario
 from edgebed.sweep.statistics import estimate
 from edgebed.traces.load import trace_for

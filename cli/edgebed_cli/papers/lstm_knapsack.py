@@ -3,16 +3,16 @@
 import operator
 from statistics import fmean
 
-from edgebed.document import Claim, Curves, Document, TextTable
 from edgebed.errors import UserError
 from edgebed.forecast.lstm_model import require_extra
-from edgebed.policy import Policy
-from edgebed.results import Result
-from edgebed.scenario import DEFAULT_TRACE
+from edgebed.model.scenario import DEFAULT_TRACE
+from edgebed.plugins.policy import Policy
+from edgebed.results.figures import Result
+from edgebed.results.file import Claim, Curves, Document, TextTable
 from edgebed.scenario_file import load_scenario
-from edgebed.simulator import Simulation
+from edgebed.simulation.plain import Simulation
 from edgebed.sweep.statistics import estimate
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 from edgebed_cli.papers.bench import Bench, against_s3_fifo, lower, paired
 from edgebed_cli.papers.forecast_trial import TOP_K, Trial, run_trial
 from edgebed_cli.tables import percent

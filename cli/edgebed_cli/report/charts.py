@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from html import escape
 from typing import Any
 
-from edgebed.document import Curves, Document, Summary
-from edgebed.results import Figures, Result, ratio
+from edgebed.results.figures import Figures, Result, ratio
+from edgebed.results.file import Curves, Document, Summary
 from edgebed.sweep.statistics import summarise_cells
 from edgebed.units import format_bytes
 from edgebed_cli.tables import label

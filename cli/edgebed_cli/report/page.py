@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader
 
-from edgebed.document import Document
+from edgebed.results.file import Document
 from edgebed.scenario_file import scenario_toml
 from edgebed_cli.tables import tables_of
 

@@ -1,6 +1,6 @@
 """Says in plain words which policy won, and at what cost."""
 
-from edgebed.document import Document, Summary
+from edgebed.results.file import Document, Summary
 from edgebed.sweep.statistics import summarise_cells
 
 _SIGNIFICANT = 0.05

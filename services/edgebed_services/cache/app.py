@@ -4,7 +4,7 @@ from fastapi import Response
 from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.types import ASGIApp
 
-from edgebed.wire import Placement, Report, ReportRequest, Tape
+from edgebed.protocol.messages import Placement, Report, ReportRequest, Tape
 from edgebed_services.api import as_json
 from edgebed_services.cache import commands
 from edgebed_services.cache.service import CacheService

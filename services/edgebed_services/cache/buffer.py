@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from edgebed.catalog import ChunkId
+from edgebed.model.catalog import ChunkId
 
 
 class MemoryBuffer:

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from pydantic import BaseModel, Field
 
-from edgebed.director import checked_plan
+from edgebed.core.director import checked_plan
 from edgebed.errors import UserError
-from edgebed.plan import Plan
-from edgebed.scenario import Settings
-from edgebed.wire import MAX_TITLES_PER_PREFETCH, Placement, Tape, TitleId
+from edgebed.model.plan import Plan
+from edgebed.model.scenario import Settings
+from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, Placement, Tape, TitleId
 from edgebed_services.cache.fills import MAX_PENDING_FILLS
 from edgebed_services.cache.service import CacheService
 from edgebed_services.refusal import Refusal

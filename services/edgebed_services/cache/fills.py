@@ -4,7 +4,7 @@ import asyncio
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Iterable
 
-from edgebed.catalog import ChunkId
+from edgebed.model.catalog import ChunkId
 from edgebed_services.cache.upstream import Fetched
 from edgebed_services.refusal import Outdated, Refusal
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from secrets import token_hex
 
-from edgebed.catalog import ChunkId
-from edgebed.counters import Counters
+from edgebed.core.node import Node
 from edgebed.errors import PolicyError
-from edgebed.node import Node
-from edgebed.plan import Plan
-from edgebed.tiers import CENTRAL, EDGE, ORIGIN
-from edgebed.topology import Site
+from edgebed.model.catalog import ChunkId
+from edgebed.model.counters import CENTRAL, EDGE, ORIGIN, Counters
+from edgebed.model.plan import Plan
+from edgebed.model.topology import Site
 from edgebed_services.cache.buffer import MemoryBuffer
 from edgebed_services.cache.fills import Fills
 from edgebed_services.cache.redis_channel import RedisDown

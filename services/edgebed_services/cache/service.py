@@ -5,11 +5,11 @@ import logging
 from collections.abc import Collection
 from pathlib import Path
 
+from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
-from edgebed.events import Conditions, under
-from edgebed.network import Network
-from edgebed.policy import Policy
-from edgebed.wire import NodeStats, Report, ReportRequest, Role, Setup
+from edgebed.model.events import Conditions, under
+from edgebed.plugins.policy import Policy
+from edgebed.protocol.messages import NodeStats, Report, ReportRequest, Role, Setup
 from edgebed_services.allowed_policies import parse_allowed
 from edgebed_services.cache.live_cache import LiveCache
 from edgebed_services.cache.store import ChunkStore

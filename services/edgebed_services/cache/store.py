@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable
 from typing import Any
 
-from edgebed.catalog import Catalog, ChunkId
+from edgebed.model.catalog import Catalog, ChunkId
 from edgebed_services.cache.redis_channel import RedisChannel
 
 FORMAT = 1

@@ -9,8 +9,8 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
-from edgebed.catalog import Catalog, ChunkId
-from edgebed.scenario import ORIGIN
+from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.model.scenario import ORIGIN
 from edgebed_services.content_route import PREFETCH_HEADER, PREFIX
 from edgebed_services.http_client import new_session
 from edgebed_services.refusal import Outdated, Refusal

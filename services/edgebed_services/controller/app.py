@@ -7,8 +7,8 @@ from fastapi import FastAPI, Request
 from pydantic import BaseModel
 from yarl import URL
 
-from edgebed.scenario import Scenario, Settings
-from edgebed.wire import (
+from edgebed.model.scenario import Scenario, Settings
+from edgebed.protocol.messages import (
     Advance,
     ControllerStats,
     NodeAddress,

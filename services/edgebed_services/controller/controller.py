@@ -11,10 +11,19 @@ from time import monotonic
 from pydantic import ValidationError
 
 from edgebed.errors import PolicyError, UserError
-from edgebed.plan import Request
-from edgebed.scenario import ORIGIN
-from edgebed.wire import Advance, FileListing, NodeConditions, Placement, RunSpec, RunStarted, Setup, Warmup
-from edgebed.workload import MAX_SLOTS
+from edgebed.model.plan import Request
+from edgebed.model.scenario import ORIGIN
+from edgebed.protocol.messages import (
+    Advance,
+    FileListing,
+    NodeConditions,
+    Placement,
+    RunSpec,
+    RunStarted,
+    Setup,
+    Warmup,
+)
+from edgebed.traces.workload import MAX_SLOTS
 from edgebed_services.allowed_policies import parse_allowed
 from edgebed_services.controller.clock import Clock
 from edgebed_services.controller.fleet import Fleet

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 
-from edgebed.catalog import Audience
-from edgebed.director import Round
+from edgebed.core.director import Round
+from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
-from edgebed.network import Network
-from edgebed.wire import NodeConditions, Placement, Report, Setup
+from edgebed.model.catalog import Audience
+from edgebed.protocol.messages import NodeConditions, Placement, Report, Setup
 from edgebed_services.controller.node_client import WORK_WITHIN_S, NodeClient
 from edgebed_services.refusal import Refusal
 

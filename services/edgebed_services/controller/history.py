@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from urllib.parse import unquote
 
-from edgebed.wire import LATEST_TIME, Report
+from edgebed.protocol.messages import LATEST_TIME, Report
 from edgebed_services.controller.clock import Clock
 from edgebed_services.controller.fleet import LogPositions
 from edgebed_services.controller.journal import REQUESTS_KEPT, Journal, Logged

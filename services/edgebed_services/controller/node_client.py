@@ -9,11 +9,11 @@ import aiohttp
 from pydantic import BaseModel
 from yarl import URL
 
-from edgebed.cache_status import serving_cache
-from edgebed.catalog import Catalog
-from edgebed.network import Holdings
-from edgebed.scenario import ORIGIN
-from edgebed.wire import NodeAddress, NodeStats, Placement, Report, ReportRequest, Setup
+from edgebed.core.policy_view import Holdings
+from edgebed.model.catalog import Catalog
+from edgebed.model.scenario import ORIGIN
+from edgebed.protocol.cache_status import serving_cache
+from edgebed.protocol.messages import NodeAddress, NodeStats, Placement, Report, ReportRequest, Setup
 from edgebed_services.refusal import Refusal
 
 ANSWER_WITHIN_S = 2.0

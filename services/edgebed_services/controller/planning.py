@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from copy import copy
 from itertools import groupby
 
-from edgebed.director import Director, Round
-from edgebed.hierarchy import Hierarchy
-from edgebed.network import Holdings
-from edgebed.plan import Plan, Request
-from edgebed.policy import Policy
-from edgebed.wire import Placement, Setup, Tape
+from edgebed.core.director import Director, Round
+from edgebed.core.policy_view import Holdings
+from edgebed.model.plan import Plan, Request
+from edgebed.plugins.policy import Policy
+from edgebed.protocol.messages import Placement, Setup, Tape
+from edgebed.simulation.hierarchy import Hierarchy
 from edgebed_services.controller.journal import Logged
 
 _TAPE_BATCH_ENTRIES = 200_000  # chunks, titles and values in one message

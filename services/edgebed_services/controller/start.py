@@ -7,10 +7,10 @@ from pathlib import Path
 
 from fastapi import FastAPI
 
-from edgebed.scenario import ORIGIN, build_scenario
-from edgebed.topology import leaves_first
-from edgebed.wire import NodeAddress, RunSpec
-from edgebed.workload import workload_or_synthetic
+from edgebed.model.scenario import ORIGIN, build_scenario
+from edgebed.model.topology import leaves_first
+from edgebed.protocol.messages import NodeAddress, RunSpec
+from edgebed.traces.workload import workload_or_synthetic
 from edgebed_services.controller.app import controller_app
 from edgebed_services.controller.controller import Controller
 from edgebed_services.environment import PREPARED_FILE

@@ -1,8 +1,8 @@
 """Adds the nodes' counts up."""
 
-from edgebed.counters import Counters
-from edgebed.results import ratio
-from edgebed.wire import ControllerStats
+from edgebed.model.counters import Counters
+from edgebed.protocol.messages import ControllerStats
+from edgebed.results.figures import ratio
 from edgebed_services.controller.controller import Controller
 
 

@@ -6,8 +6,8 @@ from heapq import nlargest
 
 from pydantic import BaseModel
 
-from edgebed.catalog import Catalog
-from edgebed.network import Cache
+from edgebed.core.policy_view import Cache
+from edgebed.model.catalog import Catalog
 
 _GENRES_SHOWN, _TITLES_SHOWN = 5, 5
 

@@ -10,11 +10,11 @@ from typing import Annotated, Literal
 from fastapi import FastAPI, Query, Response
 from pydantic import BaseModel
 
-from edgebed import registry
 from edgebed.errors import UserError
-from edgebed.policy import Policy
-from edgebed.scenario import Settings
-from edgebed.wire import ControllerStats, TitleId, authorization
+from edgebed.model.scenario import Settings
+from edgebed.plugins import registry
+from edgebed.plugins.policy import Policy
+from edgebed.protocol.messages import ControllerStats, TitleId, authorization
 from edgebed_services.controller.controller import Controller
 from edgebed_services.controller.node_client import Probe
 from edgebed_services.controller.totals import totals

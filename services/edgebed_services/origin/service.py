@@ -3,14 +3,13 @@ from collections.abc import Callable
 from pathlib import Path
 from time import monotonic, time
 
-from edgebed.catalog import Catalog, ChunkId, stable_hash
-from edgebed.content import chunk_body
-from edgebed.content_folder import ContentFolder, FileChanged, Listed
-from edgebed.counters import Counters
 from edgebed.errors import UserError
-from edgebed.scenario import ORIGIN
-from edgebed.tiers import EDGE
-from edgebed.wire import FileListing, NodeStats, Setup
+from edgebed.model.catalog import Catalog, ChunkId, stable_hash
+from edgebed.model.counters import EDGE, Counters
+from edgebed.model.scenario import ORIGIN
+from edgebed.protocol.content_folder import ContentFolder, FileChanged, Listed
+from edgebed.protocol.generated_content import chunk_body
+from edgebed.protocol.messages import FileListing, NodeStats, Setup
 from edgebed_services.content_route import ContentRoute, Via
 from edgebed_services.node_service import NodeService
 from edgebed_services.refusal import Outdated

@@ -1,6 +1,6 @@
-from edgebed.catalog import ChunkId
 from edgebed.eviction.queue import Queue
-from edgebed.registry import eviction
+from edgebed.model.catalog import ChunkId
+from edgebed.plugins.registry import eviction
 
 
 @eviction("arc", source="Megiddo and Modha, FAST 2003")

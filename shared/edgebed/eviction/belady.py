@@ -2,11 +2,11 @@ from typing import Annotated
 
 import numpy as np
 
-from edgebed.catalog import Catalog, ChunkId
+from edgebed.core.policy_view import Cache
 from edgebed.eviction.heap import Heap
-from edgebed.future import Future
-from edgebed.network import Cache
-from edgebed.registry import eviction
+from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.plugins.registry import eviction
+from edgebed.traces.future import Future
 
 
 @eviction("belady", source="Belady, IBM Systems Journal 1966")

@@ -1,8 +1,8 @@
 from bisect import bisect_left, insort
 from collections.abc import Iterator, Mapping
 
-from edgebed.catalog import Catalog, ChunkId
-from edgebed.plan import Plan
+from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.model.plan import Plan
 
 
 class ByWorth:

@@ -1,7 +1,7 @@
 from collections import OrderedDict
 
-from edgebed.catalog import ChunkId
-from edgebed.registry import eviction
+from edgebed.model.catalog import ChunkId
+from edgebed.plugins.registry import eviction
 
 
 @eviction("fifo", source="classic")

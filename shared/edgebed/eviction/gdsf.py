@@ -1,6 +1,6 @@
-from edgebed.catalog import Catalog, ChunkId
 from edgebed.eviction.heap import Heap
-from edgebed.registry import eviction
+from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.plugins.registry import eviction
 
 
 @eviction("gdsf", source="Cherkasova, HP Labs report HPL-98-69")

@@ -1,6 +1,6 @@
 from heapq import heapify, heappop, heappush
 
-from edgebed.catalog import ChunkId
+from edgebed.model.catalog import ChunkId
 
 
 class Heap:

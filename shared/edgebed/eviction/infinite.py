@@ -1,5 +1,5 @@
 from edgebed.eviction.fifo import Fifo
-from edgebed.registry import eviction
+from edgebed.plugins.registry import eviction
 
 
 @eviction("infinite", source="a bound")

@@ -1,9 +1,9 @@
 from collections import Counter
 from typing import Annotated, Literal
 
-from edgebed.catalog import Catalog, ChunkId
+from edgebed.core.policy_view import Cache
 from edgebed.eviction.heap import Heap
-from edgebed.network import Cache
+from edgebed.model.catalog import Catalog, ChunkId
 
 Split = Annotated[bool, "edges hold first chunks and the caches above them the rest"]
 References = Annotated[Literal["ever", "stay"], "count a chunk's references since the start, or since it was stored"]

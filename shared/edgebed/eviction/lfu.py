@@ -1,7 +1,7 @@
 from collections import OrderedDict, defaultdict
 
-from edgebed.catalog import ChunkId
-from edgebed.registry import eviction
+from edgebed.model.catalog import ChunkId
+from edgebed.plugins.registry import eviction
 
 
 @eviction("lfu", source="classic")

@@ -1,6 +1,6 @@
 from collections import OrderedDict
 
-from edgebed.catalog import ChunkId
+from edgebed.model.catalog import ChunkId
 
 
 class Queue(OrderedDict[ChunkId, int]):

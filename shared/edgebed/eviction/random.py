@@ -1,7 +1,7 @@
 import random
 
-from edgebed.catalog import ChunkId
-from edgebed.registry import eviction
+from edgebed.model.catalog import ChunkId
+from edgebed.plugins.registry import eviction
 
 
 @eviction("random", source="classic")

@@ -1,5 +1,5 @@
-from edgebed.catalog import ChunkId
 from edgebed.eviction.queue import Queue
+from edgebed.model.catalog import ChunkId
 
 
 class SpareRoom:

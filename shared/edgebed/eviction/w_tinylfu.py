@@ -2,9 +2,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from edgebed.catalog import ChunkId
 from edgebed.eviction.queue import Queue
-from edgebed.registry import eviction
+from edgebed.model.catalog import ChunkId
+from edgebed.plugins.registry import eviction
 
 _PROTECTED_SHARE = 0.8
 _SAMPLE_CACHES = 10  # counts are halved after this many cachefuls of requests

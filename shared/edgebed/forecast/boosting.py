@@ -5,11 +5,11 @@ import numpy as np
 from pydantic import PositiveInt
 from threadpoolctl import ThreadpoolController
 
-from edgebed.catalog import Floats, Ints
+from edgebed.core.policy_view import Network
 from edgebed.forecast.decay import DEFAULT_HALF_LIFE_S, weight_of_a_request
-from edgebed.network import Network
-from edgebed.plan import Request, Slot
-from edgebed.registry import forecaster
+from edgebed.model.catalog import Floats, Ints
+from edgebed.model.plan import Request, Slot
+from edgebed.plugins.registry import forecaster
 from edgebed.units import DAY_S, HOUR_S
 
 _HALF_LIVES_SLOTS = np.array([1, 4, 24, 168, 720, 8760])

@@ -2,10 +2,10 @@ from typing import Annotated
 
 import numpy as np
 
-from edgebed.catalog import Floats
-from edgebed.network import Network
-from edgebed.plan import Request, Slot
-from edgebed.registry import forecaster
+from edgebed.core.policy_view import Network
+from edgebed.model.catalog import Floats
+from edgebed.model.plan import Request, Slot
+from edgebed.plugins.registry import forecaster
 from edgebed.units import DAY_S, Seconds
 
 DEFAULT_HALF_LIFE_S = 7 * DAY_S  # long enough to average out the day of the week

@@ -1,8 +1,8 @@
 import numpy as np
 
-from edgebed.catalog import Catalog, Floats
-from edgebed.plan import Request, Slot
-from edgebed.registry import forecaster
+from edgebed.model.catalog import Catalog, Floats
+from edgebed.model.plan import Request, Slot
+from edgebed.plugins.registry import forecaster
 
 
 @forecaster("last", source="the naive forecast")

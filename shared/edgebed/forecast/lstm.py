@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from edgebed.catalog import Floats, Ints
+from edgebed.core.policy_view import Cache, Network
 from edgebed.forecast.decay import Decay
 from edgebed.forecast.lstm_model import Examples, LstmModel, require_extra
-from edgebed.network import Cache, Network
-from edgebed.plan import Request, Slot
-from edgebed.registry import forecaster
+from edgebed.model.catalog import Floats, Ints
+from edgebed.model.plan import Request, Slot
+from edgebed.plugins.registry import forecaster
 from edgebed.units import DAY_S, Seconds
 
 TRAINING_SHARE = 0.7  # section 3 of the thesis; here the split is by time

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from edgebed.catalog import Floats
 from edgebed.errors import UserError
+from edgebed.model.catalog import Floats
 
 FORMAT = 1
 BATCH = 256

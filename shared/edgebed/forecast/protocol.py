@@ -1,7 +1,7 @@
 from typing import Protocol
 
-from edgebed.catalog import Floats
-from edgebed.plan import Request, Slot
+from edgebed.model.catalog import Floats
+from edgebed.model.plan import Request, Slot
 
 
 class Forecaster(Protocol):

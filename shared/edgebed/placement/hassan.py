@@ -6,12 +6,12 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.catalog import Ints, Part
+from edgebed.core.policy_view import Cache, Network
 from edgebed.eviction.least_referenced import LeastReferenced, Split
-from edgebed.network import Cache, Network
+from edgebed.model.catalog import Ints, Part
+from edgebed.model.plan import Plan, Plans, Request, Slot
 from edgebed.placement.selection import first_fit, ranked
-from edgebed.plan import Plan, Plans, Request, Slot
-from edgebed.registry import planner
+from edgebed.plugins.registry import planner
 from edgebed.units import DAY_S, Seconds
 
 QUARTILE_WEIGHTS = (1.0, 1.25, 1.5, 1.75)  # oldest first; section V.A of the 2022 text

@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.catalog import Catalog
+from edgebed.core.policy_view import Cache, Network
 from edgebed.eviction.least_referenced import LeastReferenced, References, Split
-from edgebed.network import Cache, Network
+from edgebed.model.catalog import Catalog
+from edgebed.model.plan import Request
 from edgebed.placement.hassan import Flush, Hassan, Recency, Window
-from edgebed.plan import Request
-from edgebed.registry import planner
+from edgebed.plugins.registry import planner
 from edgebed.units import DAY_S
 
 

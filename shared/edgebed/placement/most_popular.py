@@ -2,10 +2,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from edgebed.network import Network
+from edgebed.core.policy_view import Network
+from edgebed.model.plan import Plans, Request, Slot
 from edgebed.placement.selection import LeavesUp, most_valuable
-from edgebed.plan import Plans, Request, Slot
-from edgebed.registry import planner
+from edgebed.plugins.registry import planner
 
 
 @planner("most-popular", source="classic")

@@ -1,11 +1,11 @@
 import numpy as np
 
-from edgebed.future import Future
-from edgebed.network import Network
-from edgebed.placement.knapsack_solver import solve
+from edgebed.core.policy_view import Network
+from edgebed.model.plan import Plan, Plans, Request, Slot
+from edgebed.placement.knapsack.solver import solve
 from edgebed.placement.selection import LeavesUp
-from edgebed.plan import Plan, Plans, Request, Slot
-from edgebed.registry import planner
+from edgebed.plugins.registry import planner
+from edgebed.traces.future import Future
 
 
 @planner("oracle", source="a bound")

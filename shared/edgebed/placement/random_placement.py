@@ -1,9 +1,9 @@
 import numpy as np
 
-from edgebed.network import Network
+from edgebed.core.policy_view import Network
+from edgebed.model.plan import Plans, Request, Slot
 from edgebed.placement.selection import first_fit
-from edgebed.plan import Plans, Request, Slot
-from edgebed.registry import planner
+from edgebed.plugins.registry import planner
 
 
 @planner("random-placement", source="a baseline of Liu, Sun and Zhang")

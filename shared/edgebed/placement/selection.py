@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.catalog import Floats, Ints
-from edgebed.network import Cache, Network
+from edgebed.core.policy_view import Cache, Network
+from edgebed.model.catalog import Floats, Ints
 
 Choose: TypeAlias = Callable[[Floats, Ints, int], Ints]
 """From every title's value and size and a capacity to the chosen titles, the most urgent first."""

@@ -10,12 +10,12 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from edgebed.errors import PolicyError, UserError
-from edgebed.policy import Policy
-from edgebed.results import Result
-from edgebed.scenario import Scenario
-from edgebed.simulator import Simulation
+from edgebed.model.scenario import Scenario
+from edgebed.plugins.policy import Policy
+from edgebed.results.figures import Result
+from edgebed.simulation.plain import Simulation
 from edgebed.traces.trace import Trace
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 
 _NO_EFFECT_ON_A_SIMULATION = {"policies", "pace", "rate", "speedup", "memory_buffer"}
 

@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from edgebed.policy import Policy
-from edgebed.policy_spec import split_spec
-from edgebed.registry import Entry
+from edgebed.plugins.policy import Policy
+from edgebed.plugins.registry import Entry
+from edgebed.plugins.spec import split_spec
 
 _LIBRARY = Path(__file__).parents[1]
 _INSTALLED = tuple(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib"))

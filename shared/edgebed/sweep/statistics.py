@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import stats
 
-from edgebed.document import Anova, Estimate, Summary
-from edgebed.results import Result
+from edgebed.results.figures import Result
+from edgebed.results.file import Anova, Estimate, Summary
 
 CONFIDENCE = 0.95
 _NO_SPREAD = 1e-12

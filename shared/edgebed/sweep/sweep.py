@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from itertools import pairwise, product
 
-from edgebed.document import Comparison, Document, Failure
 from edgebed.errors import UserError, suggestion
-from edgebed.policy import Policy
-from edgebed.results import Result
-from edgebed.scenario import Scenario
+from edgebed.model.scenario import Scenario
+from edgebed.plugins.policy import Policy
+from edgebed.results.figures import Result
+from edgebed.results.file import Comparison, Document, Failure
 from edgebed.sweep.cells import Cell, CellStore
 from edgebed.sweep.fingerprint import fingerprint
 from edgebed.sweep.statistics import summarise_cells
@@ -15,7 +15,7 @@ from edgebed.sweep.workers import Task, on_cluster, on_cores
 from edgebed.traces.datasets import cache_folder
 from edgebed.traces.load import depends_on_seed, trace_for
 from edgebed.traces.trace import Trace
-from edgebed.workload import Workload
+from edgebed.traces.workload import Workload
 
 DEFAULT_SEEDS = 3
 Rows = tuple[int, int]

@@ -6,7 +6,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from edgebed.errors import UserError
-from edgebed.results import Result
+from edgebed.results.figures import Result
 from edgebed.sweep.cells import Cell, run_cell
 from edgebed.traces.trace import Trace
 

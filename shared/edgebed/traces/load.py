@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from edgebed.errors import UserError, suggestion
-from edgebed.scenario import DEFAULT_TRACE, Scenario
+from edgebed.model.scenario import DEFAULT_TRACE, Scenario
 from edgebed.traces.datasets import DOWNLOADS, get_data_set
-from edgebed.traces.layouts import find_data_set
-from edgebed.traces.over_files import GENERATED, over_files
-from edgebed.traces.paper_worlds import ccsb_world, hassan_2019_world, thesis_world
-from edgebed.traces.reader import read_trace
-from edgebed.traces.side_files import read_ties
-from edgebed.traces.synthetic import synthetic_trace
+from edgebed.traces.generated.over_files import GENERATED, over_files
+from edgebed.traces.generated.paper_worlds import ccsb_world, hassan_2019_world, thesis_world
+from edgebed.traces.generated.synthetic import synthetic_trace
+from edgebed.traces.reading.layouts import find_data_set
+from edgebed.traces.reading.reader import read_trace
+from edgebed.traces.reading.side_files import read_ties
 from edgebed.traces.trace import Trace
 
 GENERATORS: dict[str, Callable[[int], Trace]] = {

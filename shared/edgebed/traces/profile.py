@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import BaseModel
 
-from edgebed.catalog import Floats, Ints
+from edgebed.model.catalog import Floats, Ints
 from edgebed.traces.trace import NO_SIZE
+from edgebed.traces.workload import Workload
 from edgebed.units import parse_duration
-from edgebed.workload import Workload
 
 _SLOTS = ("1s", "10s", "1m", "5m", "15m", "1h", "6h", "1d", "7d")
 _REQUESTS_PER_SLOT = 30  # enough to tell a few genres' shares apart

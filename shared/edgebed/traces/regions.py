@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.catalog import stable_hash
 from edgebed.errors import UserError
-from edgebed.scenario import RegionRule
+from edgebed.model.catalog import stable_hash
+from edgebed.model.scenario import RegionRule
 from edgebed.traces.trace import NO_USER, Trace
 
 

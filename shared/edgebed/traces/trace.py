@@ -8,8 +8,8 @@ from hashlib import sha256
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.catalog import Floats, Ints
-from edgebed.social.behaviour import Behaviour
+from edgebed.model.catalog import Floats, Ints
+from edgebed.model.social.behaviour import Behaviour
 
 NO_SIZE = -1
 NO_USER = -1

@@ -3,7 +3,7 @@ import pytest
 
 from edgebed.forecast.boosting import Boosting
 from edgebed.forecast.decay import Decay
-from edgebed.plan import Request, Slot
+from edgebed.model.plan import Request, Slot
 from tests.worlds import HOUR, workload_of
 
 NETWORK = workload_of([(0, 1, 0)], titles=range(20)).network()

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgebed.anticipation import sessions
-from edgebed.placement import anticipate
-from edgebed.plan import Request
-from edgebed.policy import Policy
+from edgebed.model.plan import Request
+from edgebed.placement.anticipate import planner as anticipate
+from edgebed.placement.anticipate import sessions
+from edgebed.plugins.policy import Policy
 from tests.worlds import HOUR, series_rows, simulated, workload_of
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import edgebed
-from edgebed.policy import Policy
-from edgebed.traces.paper_worlds import ccsb_world
-from edgebed.workload import Workload
+from edgebed.plugins.policy import Policy
+from edgebed.traces.generated.paper_worlds import ccsb_world
+from edgebed.traces.workload import Workload
 from tests.worlds import HOUR, held, real_data, simulated, workload_of
 
 SCENARIO = edgebed.load_scenario("ccsb")

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from edgebed.placement.knapsack_solver import solve
+from edgebed.placement.knapsack.solver import solve
 from tests.worlds import HOUR, held, simulated, workload_of
 
 

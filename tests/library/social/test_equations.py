@@ -5,13 +5,13 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from edgebed.plan import Request
-from edgebed.social.behaviour import Behaviour
-from edgebed.social.crowd import Crowd
-from edgebed.social.groups import Groups, form_groups
-from edgebed.social.ties import PARTNERS, CoViewing, KnownTies
-from edgebed.social.user_types import TasteClusters, types_from_attributes
-from edgebed.workload import Workload
+from edgebed.model.plan import Request
+from edgebed.model.social.behaviour import Behaviour
+from edgebed.model.social.groups import Groups, form_groups
+from edgebed.model.social.ties import PARTNERS, CoViewing, KnownTies
+from edgebed.placement.ccsb.crowd import Crowd
+from edgebed.placement.ccsb.user_types import TasteClusters, types_from_attributes
+from edgebed.traces.workload import Workload
 from tests.worlds import trace_of, workload_of
 
 

@@ -8,9 +8,9 @@ import pytest
 import zstandard
 
 import edgebed
-from edgebed.traces.layouts import ML_100K_GENRES
-from edgebed.traces.oracle_general import RECORD
+from edgebed.traces.formats.oracle_general import RECORD
 from edgebed.traces.profile import profile_of
+from edgebed.traces.reading.layouts import ML_100K_GENRES
 from tests.worlds import HOUR, real_data, workload_of
 
 LOG = """\

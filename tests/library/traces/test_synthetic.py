@@ -1,6 +1,6 @@
 import numpy as np
 
-from edgebed.traces.synthetic import synthetic_trace
+from edgebed.traces.generated.synthetic import synthetic_trace
 
 TRACE = synthetic_trace(3)
 

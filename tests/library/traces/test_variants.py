@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from edgebed.errors import UserError
 from edgebed.scenario_file import load_scenario
-from edgebed.traces import source
+from edgebed.traces.files import source
 from edgebed.traces.load import load_trace
 
 HEADER = ("time", "user", "title", "size", "region", "genre")

@@ -1,0 +1,114 @@
+"""Keeps the module paths of earlier releases importing. Nothing in edgebed itself uses them."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from types import ModuleType
+from typing import Any
+
+MOVED: dict[str, tuple[str, ...]] = {
+    "edgebed.anticipation": ("edgebed.placement.anticipate",),
+    "edgebed.cache_status": ("edgebed.protocol.cache_status",),
+    "edgebed.catalog": ("edgebed.model.catalog",),
+    "edgebed.content": ("edgebed.protocol.generated_content",),
+    "edgebed.content_folder": ("edgebed.protocol.content_folder",),
+    "edgebed.counters": ("edgebed.model.counters",),
+    "edgebed.director": ("edgebed.core.director",),
+    "edgebed.document": ("edgebed.results.file",),
+    "edgebed.edge_figures": ("edgebed.model.counters",),
+    "edgebed.events": ("edgebed.model.events",),
+    "edgebed.future": ("edgebed.traces.future",),
+    "edgebed.hierarchy": ("edgebed.simulation.hierarchy",),
+    "edgebed.network": ("edgebed.core.policy_view",),
+    "edgebed.node": ("edgebed.core.node",),
+    "edgebed.options": ("edgebed.plugins.spec",),
+    "edgebed.pauses": ("edgebed.core.director",),
+    "edgebed.placement.anticipate": ("edgebed.placement.anticipate.planner",),
+    "edgebed.placement.ccsb": ("edgebed.placement.ccsb.planner",),
+    "edgebed.placement.knapsack": ("edgebed.placement.knapsack.planner",),
+    "edgebed.placement.knapsack_solver": ("edgebed.placement.knapsack.solver",),
+    "edgebed.plan": ("edgebed.model.plan",),
+    "edgebed.policy": ("edgebed.plugins.policy",),
+    "edgebed.policy_spec": ("edgebed.plugins.spec",),
+    "edgebed.registry": ("edgebed.plugins.registry",),
+    "edgebed.results": ("edgebed.results.figures",),
+    "edgebed.scenario": ("edgebed.model.scenario",),
+    "edgebed.simulator": ("edgebed.simulation.plain",),
+    "edgebed.social": ("edgebed.model.social",),
+    "edgebed.social.behaviour": ("edgebed.model.social.behaviour",),
+    "edgebed.social.crowd": ("edgebed.placement.ccsb.crowd",),
+    "edgebed.social.groups": ("edgebed.model.social.groups",),
+    "edgebed.social.ties": ("edgebed.model.social.ties",),
+    "edgebed.social.user_types": ("edgebed.placement.ccsb.user_types",),
+    "edgebed.tiers": ("edgebed.model.counters",),
+    "edgebed.topology": ("edgebed.model.topology",),
+    "edgebed.traces.access_log": ("edgebed.traces.formats.access_log",),
+    "edgebed.traces.columns": ("edgebed.traces.reading.columns",),
+    "edgebed.traces.dates": ("edgebed.traces.values.dates",),
+    "edgebed.traces.delimited": ("edgebed.traces.formats.delimited",),
+    "edgebed.traces.dialect": ("edgebed.traces.formats.dialect",),
+    "edgebed.traces.formats": ("edgebed.traces.formats.detect",),
+    "edgebed.traces.ids": ("edgebed.traces.values.ids",),
+    "edgebed.traces.layouts": ("edgebed.traces.reading.layouts",),
+    "edgebed.traces.numbers": ("edgebed.traces.values.numbers",),
+    "edgebed.traces.oracle_general": ("edgebed.traces.formats.oracle_general",),
+    "edgebed.traces.over_files": ("edgebed.traces.generated.over_files",),
+    "edgebed.traces.paper_worlds": ("edgebed.traces.generated.paper_worlds",),
+    "edgebed.traces.parquet": ("edgebed.traces.formats.parquet",),
+    "edgebed.traces.reader": ("edgebed.traces.reading.reader",),
+    "edgebed.traces.roles": ("edgebed.traces.reading.roles",),
+    "edgebed.traces.side_files": ("edgebed.traces.reading.side_files",),
+    "edgebed.traces.source": ("edgebed.traces.files.source",),
+    "edgebed.traces.spelling": ("edgebed.traces.values.spelling",),
+    "edgebed.traces.synthetic": ("edgebed.traces.generated.synthetic",),
+    "edgebed.traces.table": ("edgebed.traces.formats.table",),
+    "edgebed.traces.text": ("edgebed.traces.files.text",),
+    "edgebed.traces.times": ("edgebed.traces.values.times",),
+    "edgebed.wire": ("edgebed.protocol.messages",),
+    "edgebed.workload": ("edgebed.traces.workload",),
+}
+"""For each released path, the modules that hold its names now."""
+
+
+def install() -> None:
+    # Last in line, so that a path which is a module or a folder today stays that.
+    sys.meta_path.append(_ReleasedPaths())
+
+
+def released_names(path: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which finds the names and the submodules that its path once had."""
+
+    def find(name: str) -> Any:
+        if f"{path}.{name}" in MOVED:
+            return import_module(f"{path}.{name}")
+        # `from package import submodule` asks here first, and must not import the whole family.
+        if not name.startswith("__") and not _is_submodule(path, name):
+            for module in map(import_module, MOVED.get(path, ())):
+                if hasattr(module, name):
+                    return getattr(module, name)
+        raise AttributeError(f"module {path!r} has no attribute {name!r}")
+
+    return find
+
+
+def _is_submodule(path: str, name: str) -> bool:
+    return hasattr(sys.modules[path], "__path__") and find_spec(f"{path}.{name}") is not None
+
+
+class _ReleasedPaths(MetaPathFinder, Loader):
+    def find_spec(self, fullname: str, *_: object, **__: object) -> ModuleSpec | None:
+        return ModuleSpec(fullname, self) if fullname in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        """A module that moved whole is the same object under both paths, so that patching either works."""
+        homes = [import_module(home) for home in MOVED[module.__name__]]
+        if len(homes) == 1 and not hasattr(homes[0], "__path__"):
+            sys.modules[module.__name__] = homes[0]
+            return
+        for home in reversed(homes):
+            vars(module).update({name: value for name, value in vars(home).items() if not name.startswith("__")})
+        # An empty search path, so that a submodule is found in the table rather than loaded a second time.
+        vars(module).update(__path__=[], __getattr__=released_names(module.__name__))

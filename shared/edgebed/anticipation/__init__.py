@@ -1,1 +1,0 @@
-"""The parts of the `anticipate` policy. docs/anticipate.md explains how they fit."""

@@ -1,0 +1,121 @@
+"""Takes a planner through time. The simulator and the controller both plan through this class."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+
+from edgebed.core.policy_view import Cache, Network
+from edgebed.errors import PolicyError, UserError
+from edgebed.model.catalog import Catalog, Floats
+from edgebed.model.plan import Plan, Plans, Request, Slot
+
+Cadence = Literal["never", "each-slot", "between-requests"]
+Round: TypeAlias = list[tuple[str, Plan]]
+"""The plans made at one moment, upper tiers first."""
+
+
+class Planner(Protocol):
+    """Says what caches should hold. A planner may also define:
+
+    react(now)   plans between requests, once all requests at time `now` have been observed
+    start_measuring()  hears that the warm-up is over
+    eviction     the class or name of the rule that runs between plans
+    needs        "genres" or "users", if it cannot work without them
+    """
+
+    def observe(self, request: Request) -> None: ...
+    def plan(self, slot: Slot) -> Plans | None: ...
+
+
+class Director:
+    def __init__(self, network: Network, planner: Planner, policy: str) -> None:
+        self.slot_number: int | None = None
+        self._network = network
+        self._planner = planner
+        self._policy = policy
+        self._react: Callable[[float], Plans | None] | None = getattr(planner, "react", None)
+        self._top_down = {cache.name: cache for cache in reversed(network.caches)}
+        self._unanswered_at: float | None = None
+
+    def observe(self, requests: Iterable[Request]) -> None:
+        """Shows the planner requests of the current slot, in order."""
+        observe, request = self._planner.observe, None
+        try:
+            for request in requests:
+                observe(request)
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+        if request is not None and self._react is not None:
+            self._unanswered_at = request.time
+
+    def start_measuring(self) -> None:
+        if hook := getattr(self._planner, "start_measuring", None):
+            self._ask(lambda _: hook(), None)
+
+    def advance(self, time: float, *, react: bool = True) -> Iterator[Round]:
+        """Moves the clock up to `time`, yielding each round of plans. Apply one before taking the next.
+
+        The planner is never told `time`: it would learn when the next request comes.
+        """
+        now = self._unanswered_at
+        if react and self._react is not None and now is not None and time > now:
+            self._unanswered_at = None
+            if plans := self._ask(self._react, now):
+                yield plans
+        slot_s = self._network.slot_s
+        last = math.floor(time / slot_s)
+        for number in range(last if self.slot_number is None else self.slot_number + 1, last + 1):
+            self.slot_number = number
+            if plans := self._ask(self._planner.plan, Slot(number, number * slot_s, (number + 1) * slot_s)):
+                yield plans
+
+    def _ask(self, method: Callable[..., Plans | None], argument: object) -> Round:
+        try:
+            plans = method(argument)
+            if plans is None:
+                return []
+            if not hasattr(plans, "keys"):
+                raise UserError(f"plan() must return None or a dict by cache name, not {type(plans).__name__}")
+            for name in plans.keys() - self._top_down.keys():
+                raise UserError(f"it planned for {name!r}, and the caches are {', '.join(self._top_down)}")
+            catalog = self._network.catalog
+            return [
+                (name, checked_plan(plans[name], cache, catalog))
+                for name, cache in self._top_down.items()
+                if name in plans
+            ]
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+
+
+def checked_plan(given: Plan | Iterable[int], cache: Cache, catalog: Catalog) -> Plan:
+    """The plan with each title once, if its titles exist and fit."""
+    plan = given if isinstance(given, Plan) else Plan(list(given))
+    if len(plan.titles) == 0:
+        return plan
+    listed = plan.titles.tolist() if isinstance(plan.titles, np.ndarray) else plan.titles
+    titles = list(dict.fromkeys(map(operator.index, listed)))
+    if min(titles) < 0 or max(titles) >= len(catalog):
+        raise UserError(f"the plan for {cache.name} has a title outside 0 to {len(catalog) - 1}")
+    planned_bytes = int(catalog.part_sizes(plan.part)[titles].sum())
+    if planned_bytes > cache.capacity_bytes:
+        raise UserError(
+            f"the plan for {cache.name} takes {planned_bytes:,} bytes, past its capacity of {cache.capacity_bytes:,}"
+        )
+    return replace(plan, titles=titles)
+
+
+def planning_rows(times: Floats, slot_s: float, cadence: Cadence) -> list[int]:
+    """The rows before which the clock must advance: the first of each new slot, or of each new time.
+
+    The simulator and the load generator stop at the same rows.
+    """
+    if cadence == "never":
+        return []
+    steps = times if cadence == "between-requests" else np.floor(times / slot_s)
+    rows: list[int] = np.flatnonzero(np.concatenate(([True], steps[1:] != steps[:-1]))).tolist()
+    return rows

@@ -1,0 +1,166 @@
+"""The decision core of one cache: what it holds, admits and drops. No sockets, no clock, no bytes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from edgebed.core.policy_view import Holdings
+from edgebed.errors import PolicyError, UserError
+from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.model.plan import Plan
+
+
+class EvictionRule(Protocol):
+    """Picks what to drop. A rule may also define any of:
+
+    on_miss(chunk, size)   a chunk was asked for and is not held; called before room is made
+    admit(chunk, size)     whether to store that chunk; without it every miss is stored
+    on_plan(plan)          a plan is about to be applied
+    """
+
+    def on_insert(self, chunk: ChunkId, size: int) -> None: ...
+    def on_hit(self, chunk: ChunkId) -> None: ...
+    def on_remove(self, chunk: ChunkId) -> None: ...
+    def victim(self) -> ChunkId: ...
+
+
+class Node:
+    """Keeps a cache within its capacity. A chunk takes up room from the moment it is admitted."""
+
+    def __init__(self, catalog: Catalog, capacity_bytes: int, rule: EvictionRule, policy: str) -> None:
+        self.catalog = catalog
+        self.capacity_bytes = capacity_bytes
+        self.used_bytes = 0
+        self.holdings = Holdings(rule if isinstance(rule, dict) and hasattr(rule, "is_index") else {})
+        self.held = self.holdings.chunks
+        self.on_drop: Callable[[ChunkId], None] | None = None
+        self.tape: list[Sequence[ChunkId] | Plan] | None = None
+        """If set, receives every call's input. Playing it to another node brings that one to the same state."""
+        self._rule = rule
+        self._policy = policy
+        self._on_miss: Callable[[ChunkId, int], None] | None = getattr(rule, "on_miss", None)
+        self._admit: Callable[[ChunkId, int], bool] | None = getattr(rule, "admit", None)
+        self._on_plan: Callable[[Plan], None] | None = getattr(rule, "on_plan", None)
+        self._too_large = frozenset(np.flatnonzero(catalog.sizes > capacity_bytes).tolist())
+        self._unused: set[ChunkId] = set()
+
+    def serve(self, chunks: Sequence[ChunkId]) -> list[int]:
+        """Takes requests for chunks, in order, and returns the positions of those that missed."""
+        if self.tape is not None:
+            self.tape.append(chunks)
+        # This loop sets the simulator's speed, so everything that it touches is a local.
+        held, unused, too_large, rule = self.held, self._unused, self._too_large, self._rule
+        on_hit, on_insert, on_remove, victim = rule.on_hit, rule.on_insert, rule.on_remove, rule.victim
+        on_miss, admit, on_drop = self._on_miss, self._admit, self.on_drop
+        short_chunks, full_size = self.catalog.short_chunks, self.catalog.full_chunk_bytes
+        free = self.capacity_bytes - self.used_bytes
+        missed: list[int] = []
+        try:
+            for position, chunk in enumerate(chunks):
+                if chunk in held:
+                    on_hit(chunk)
+                    if unused and chunk in unused:
+                        unused.remove(chunk)
+                        self.holdings.counters.prefetch_used_bytes += held[chunk]
+                    continue
+                missed.append(position)
+                if too_large and chunk % len(self.catalog.ids) in too_large:
+                    continue
+                size = short_chunks.get(chunk, full_size) if short_chunks else full_size
+                if on_miss is not None:
+                    on_miss(chunk, size)
+                if admit is not None and not admit(chunk, size):
+                    continue
+                while size > free:
+                    dropped = victim()
+                    try:
+                        free += held.pop(dropped)
+                    except KeyError:
+                        raise _not_held(dropped) from None
+                    on_remove(dropped)
+                    if unused:
+                        unused.discard(dropped)
+                    if on_drop is not None:
+                        on_drop(dropped)
+                held[chunk] = size
+                free -= size
+                on_insert(chunk, size)
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+        finally:
+            self.used_bytes = self.capacity_bytes - free
+        return missed
+
+    def apply(self, plan: Plan) -> list[ChunkId]:
+        """Takes a plan that fits the capacity, and returns the chunks that must now be prefetched."""
+        if self.tape is not None:
+            self.tape.append(plan)
+        wanted = self.catalog.chunks_of(plan.titles, plan.part)
+        try:
+            if self._on_plan is not None:
+                self._on_plan(plan)
+            if plan.flush:
+                self.drop(list(self.held))
+            elif not plan.additive:
+                keep = set(wanted)
+                self.drop([chunk for chunk in self.held if chunk not in keep])
+            else:
+                self._make_room(wanted)
+            missing = [chunk for chunk in wanted if chunk not in self.held]
+            # The most urgent go in last, so that a rule which drops the oldest keeps them longest.
+            self.adopt(missing[::-1])
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+        self._unused.update(missing)
+        return missing
+
+    def adopt(self, chunks: Sequence[ChunkId]) -> None:
+        """Takes in those of the chunks that fit the free room."""
+        try:
+            for chunk in chunks:
+                size = self.catalog.chunk_bytes(chunk)
+                if chunk not in self.held and self.used_bytes + size <= self.capacity_bytes:
+                    self.held[chunk] = size
+                    self.used_bytes += size
+                    self._rule.on_insert(chunk, size)
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+
+    def drop(self, chunks: Iterable[ChunkId]) -> None:
+        """Drops those of the chunks that are held."""
+        try:
+            for chunk in chunks:
+                if chunk in self.held:
+                    self.used_bytes -= self.held.pop(chunk)
+                    self._unused.discard(chunk)
+                    if self.on_drop is not None:
+                        self.on_drop(chunk)
+                    self._rule.on_remove(chunk)
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+
+    def start_measuring(self) -> None:
+        """What was prefetched before now is not charged, so its use must not be credited either."""
+        self._unused.clear()
+
+    def _make_room(self, wanted: list[ChunkId]) -> None:
+        """Evicts until all of these fit. One that the rule picks is spared: the rule sees it leave and come back."""
+        needed = sum(self.catalog.chunk_bytes(chunk) for chunk in wanted if chunk not in self.held)
+        keep, spared = set(wanted), {}
+        while self.used_bytes + needed > self.capacity_bytes:
+            dropped = self._rule.victim()
+            if dropped not in self.held:
+                raise _not_held(dropped)
+            if dropped in keep:
+                spared[dropped] = self.held.pop(dropped)
+                self._rule.on_remove(dropped)
+            else:
+                self.drop((dropped,))
+        for chunk, size in spared.items():
+            self.held[chunk] = size
+            self._rule.on_insert(chunk, size)
+
+
+def _not_held(chunk: object) -> UserError:
+    return UserError(f"victim() returned {chunk!r}, which the cache does not hold")

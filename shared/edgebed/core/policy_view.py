@@ -1,0 +1,82 @@
+"""A policy's read-only view of the hierarchy."""
+
+from collections.abc import KeysView
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgebed.model.catalog import Audience, Catalog, ChunkId, Ints
+from edgebed.model.counters import Counters
+from edgebed.model.scenario import Layout
+from edgebed.model.topology import Topology
+
+
+@dataclass
+class Holdings:
+    """The chunks in one cache with their sizes, and its counters."""
+
+    chunks: dict[ChunkId, int] = field(default_factory=dict)
+    counters: Counters = field(default_factory=Counters)
+
+
+@dataclass(eq=False)
+class Cache:
+    """One cache as a policy sees it. Live, `held` and the byte counts are as of the last report."""
+
+    name: str
+    capacity_bytes: int
+    children: tuple["Cache", ...]
+    regions: tuple[int, ...]
+    """The regions below this cache; an edge has one."""
+    holdings: Holdings = field(default_factory=Holdings, repr=False)
+
+    @property
+    def is_edge(self) -> bool:
+        return not self.children
+
+    @property
+    def held(self) -> KeysView[ChunkId]:
+        return self.holdings.chunks.keys()
+
+    @property
+    def requested_bytes(self) -> int:
+        return self.holdings.counters.requested_bytes
+
+    @property
+    def fill_bytes(self) -> int:
+        return self.holdings.counters.fill_bytes
+
+
+@dataclass(frozen=True)
+class Network:
+    """`caches` runs from the leaves up, and `edges[r]` serves region r."""
+
+    catalog: Catalog
+    audience: Audience
+    topology: Topology
+    slot_s: float
+    seed: int
+    caches: tuple[Cache, ...]
+    edges: tuple[Cache, ...]
+
+    @classmethod
+    def of(cls, catalog: Catalog, audience: Audience, layout: Layout) -> "Network":
+        topology = Topology.of(layout, catalog.total_bytes)
+        caches: dict[str, Cache] = {}
+        for place, site in enumerate(topology.sites):
+            children = tuple(caches[below.name] for below in topology.sites if below.parent == site.name)
+            regions = tuple(sorted(region for child in children for region in child.regions)) or (place,)
+            caches[site.name] = Cache(site.name, site.capacity_bytes, children, regions)
+        edges = tuple(cache for cache in caches.values() if cache.is_edge)
+        return cls(catalog, audience, topology, layout.slot_s, layout.seed, tuple(caches.values()), edges)
+
+    def cache(self, name: str) -> Cache:
+        return next(cache for cache in self.caches if cache.name == name)
+
+
+def arrivals(cache: Cache, regions: NDArray[np.int16], misses: dict[str, Ints]) -> Ints:
+    """The positions of the requests that reach a cache. Takes its children's misses out of `misses`."""
+    if cache.is_edge:
+        return np.flatnonzero(regions == cache.regions[0])
+    return np.sort(np.concatenate([misses.pop(child.name) for child in cache.children]), kind="stable")

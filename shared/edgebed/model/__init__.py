@@ -1,0 +1,1 @@
+"""What an experiment is made of: scenario, topology, catalogue, plans and counters."""

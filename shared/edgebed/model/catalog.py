@@ -1,0 +1,142 @@
+"""The catalogue: which titles exist, how large they are and how they split into chunks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+ChunkId: TypeAlias = int
+"""Chunk n of title t is `n * len(catalog) + t`, so a first chunk has its title's number."""
+
+Part: TypeAlias = Literal["whole", "first", "rest"]
+Ints: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+
+MAX_ID_LENGTH = 2048  # bytes; the longest URL that most servers take
+MAX_USER_LENGTH = 256
+
+
+def stable_hash(text: str) -> int:
+    """64 bits that are the same in every process, unlike `hash`."""
+    return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=8).digest())
+
+
+def natural_order(text: str) -> tuple[int, str, str]:
+    """Sorts numbers by value, before all other ids. No order may depend on when a title is first asked for."""
+    digits = text.lstrip("0")
+    return (len(digits), digits, text) if text.isascii() and text.isdigit() else (MAX_ID_LENGTH + 1, "", text)
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """Titles are numbered from 0 in the natural order of their ids. Policies work with those numbers."""
+
+    ids: Sequence[str]
+    sizes: Ints
+    chunk_size: int
+    names: Sequence[str] = ()
+    genres: Sequence[tuple[str, ...]] = ()
+    stamps: Sequence[str] = ()
+    """For real files: what tells one version of each from the next."""
+    _versions: dict[int, str] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {title_id: title for title, title_id in enumerate(self.ids)}
+
+    @cached_property
+    def total_bytes(self) -> int:
+        return sum(self.sizes.tolist())
+
+    @cached_property
+    def chunk_counts(self) -> Ints:
+        return np.maximum(1, -(-self.sizes // self.chunk_size))
+
+    @cached_property
+    def full_chunk_bytes(self) -> int:
+        return min(self.chunk_size, int(self.sizes.max()))
+
+    @cached_property
+    def short_chunks(self) -> dict[ChunkId, int]:
+        """The size of each chunk that is shorter than `full_chunk_bytes`."""
+        before_last = self.chunk_counts - 1
+        last_sizes = self.sizes - before_last * self.chunk_size
+        titles = np.flatnonzero(last_sizes < self.full_chunk_bytes)
+        return dict(zip((before_last[titles] * len(self) + titles).tolist(), last_sizes[titles].tolist(), strict=True))
+
+    @cached_property
+    def _chunk_ends(self) -> list[int]:
+        ends: list[int] = (self.chunk_counts * len(self)).tolist()
+        return ends
+
+    @cached_property
+    def _part_sizes(self) -> dict[Part, Ints]:
+        first = np.minimum(self.sizes, self.chunk_size)
+        return {"whole": self.sizes, "first": first, "rest": self.sizes - first}
+
+    def part_sizes(self, part: Part) -> Ints:
+        return self._part_sizes[part]
+
+    def chunks(self, title: int) -> range:
+        return range(title, self._chunk_ends[title], len(self.ids))
+
+    def chunks_of(self, titles: Iterable[int], part: Part = "whole") -> list[ChunkId]:
+        if part == "first":
+            return list(titles)
+        ends, step = self._chunk_ends, len(self.ids)
+        skip = step if part == "rest" else 0
+        return [chunk for title in titles for chunk in range(title + skip, ends[title], step)]
+
+    def title_of(self, chunk: ChunkId) -> int:
+        return chunk % len(self.ids)
+
+    def index_of(self, chunk: ChunkId) -> int:
+        """Which of its title's chunks this is, from 0."""
+        return chunk // len(self.ids)
+
+    def chunk_bytes(self, chunk: ChunkId) -> int:
+        return self.short_chunks.get(chunk, self.full_chunk_bytes)
+
+    def name(self, title: int) -> str:
+        return (self.names[title] if self.names else "") or self.ids[title]
+
+    def genres_of(self, title: int) -> tuple[str, ...]:
+        return self.genres[title] if self.genres else ()
+
+    def version(self, title: int) -> str:
+        """Changes whenever the title's bytes do. It is the ETag, and stands for the title in Redis keys."""
+        if title not in self._versions:
+            identity = f"{self.sizes[title]}/{self.chunk_size}/{self.ids[title]}" + (
+                f"/{self.stamps[title]}" if self.stamps else ""
+            )
+            self._versions[title] = blake2b(identity.encode(errors="replace"), digest_size=12).hexdigest()
+        return self._versions[title]
+
+
+@dataclass(frozen=True)
+class Audience:
+    """What is known of the users before their first request."""
+
+    has_users: bool = True
+    attributes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    ties: Sequence[tuple[str, str, float]] | None = None
+    thresholds: tuple[float, ...] = ()
+
+
+def expand(catalog: Catalog, requested: NDArray[np.int32]) -> tuple[Ints, Ints, Ints]:
+    """The chunks that requests for these titles ask for, with each one's size and the request's position."""
+    titles = requested.astype(np.int64)
+    if catalog.full_chunk_bytes < catalog.chunk_size:
+        return titles, catalog.sizes[titles], np.arange(len(titles))
+    counts = catalog.chunk_counts[titles]
+    rows = np.repeat(np.arange(len(titles)), counts)
+    indexes = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    sizes = np.minimum(catalog.sizes[titles][rows] - indexes * catalog.chunk_size, catalog.chunk_size)
+    return indexes * len(catalog) + titles[rows], sizes, rows

@@ -1,0 +1,1 @@
+"""The social world of Liu, Sun and Zhang: ties, groups and how types of user behave."""

@@ -1,0 +1,83 @@
+"""The hierarchy with every capacity and link worked out."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from edgebed import units
+from edgebed.model.scenario import ORIGIN, Condition, Layout, LinkSettings, NodeSettings
+
+PARENT_CAPACITY_SHARE = Fraction(5, 3)  # 25,000 MB over 15,000 MB, as in Chakraborty et al. (2022)
+
+
+@dataclass(frozen=True)
+class Link:
+    delay_ms: float = 0.0
+    bytes_per_s: float | None = None
+
+    @classmethod
+    def of(cls, settings: LinkSettings | NodeSettings | Condition, default: LinkSettings) -> "Link":
+        bandwidth = settings.bandwidth or default.bandwidth
+        delay_ms = default.delay_ms if settings.delay_ms is None else settings.delay_ms
+        return cls(delay_ms, units.parse_bandwidth(bandwidth) if bandwidth else None)
+
+    @property
+    def ms_per_byte(self) -> float:
+        return 1000 / self.bytes_per_s if self.bytes_per_s else 0.0
+
+
+@dataclass(frozen=True)
+class Site:
+    """One cache's place in the hierarchy. Its link leads to its parent."""
+
+    name: str
+    parent: str
+    capacity_bytes: int
+    buffer_bytes: int
+    link: Link
+
+
+@dataclass(frozen=True)
+class Topology:
+    """The edges in the order of their regions, then the other caches, each after all of its children."""
+
+    sites: tuple[Site, ...]
+    client_link: Link
+
+    @classmethod
+    def of(cls, layout: Layout, catalog_bytes: int) -> "Topology":
+        sites: dict[str, Site] = {}
+        for node in leaves_first(layout):
+            below = [site.capacity_bytes for site in sites.values() if site.parent == node.name]
+            tier = layout.central_capacity if node.parent == ORIGIN else None
+            given = node.capacity or (tier if below else layout.edge_capacity)
+            capacity = units.parse_capacity(given, catalog_bytes) if given else int(max(below) * PARENT_CAPACITY_SHARE)
+            capacity = min(capacity, units.MAX_BYTES)
+            buffer = min(units.parse_capacity(layout.memory_buffer, capacity), capacity)
+            link = Link.of(node, layout.links.origin if node.parent == ORIGIN else layout.links.edge)
+            sites[node.name] = Site(node.name, node.parent, capacity, buffer, link)
+        return cls(tuple(sites.values()), Link.of(layout.links.client, layout.links.client))
+
+    @cached_property
+    def by_name(self) -> dict[str, Site]:
+        return {site.name: site for site in self.sites}
+
+    @cached_property
+    def edges(self) -> tuple[Site, ...]:
+        parents = {site.parent for site in self.sites}
+        return tuple(site for site in self.sites if site.name not in parents)
+
+    def path(self, name: str) -> list[Site]:
+        """The caches from `name` up to the one below the origin."""
+        return [] if name == ORIGIN else [self.by_name[name], *self.path(self.by_name[name].parent)]
+
+
+def leaves_first(layout: Layout) -> list[NodeSettings]:
+    parents = layout.parents
+    height = dict.fromkeys(parents, 0)
+    for name in parents:
+        steps, above = 1, parents[name]
+        while above != ORIGIN:
+            height[above] = max(height[above], steps)
+            steps, above = steps + 1, parents[above]
+    return sorted(layout.caches, key=lambda node: height[node.name])

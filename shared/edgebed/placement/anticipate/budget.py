@@ -1,0 +1,44 @@
+"""Keeps traffic under a ratio by finding the price at which prefetching just uses it up."""
+
+import math
+from collections.abc import Sequence
+
+from edgebed.core.policy_view import Cache
+
+LOWEST_PRICE, HIGHEST_PRICE = 0.001, 2.0
+_FIRST_PRICE = 0.1
+RESERVE_SHARE = 0.004  # of the allowance so far, kept against a run of misses
+RESERVE_TITLES = 30
+DRIFT = 0.001
+
+
+class Budget:
+    """The bytes into `payers` may be `ratio` times the bytes requested at `edges`.
+
+    The price is in expected hits for a title of the usual size. It rises as the unspent allowance shrinks.
+    """
+
+    def __init__(self, ratio: float, edges: Sequence[Cache], payers: Sequence[Cache]) -> None:
+        self.left_bytes = 0.0
+        self.price = _FIRST_PRICE
+        self._ratio, self._edges, self._payers = ratio, edges, payers
+        self._start = 0, 0
+        self._log_level = math.log(_FIRST_PRICE)
+
+    def start_over(self) -> None:
+        self._start = self._totals()
+
+    def update(self, title_bytes: float, new_requests: int) -> None:
+        requested, filled = self._totals()
+        allowance = self._ratio * (requested - self._start[0])
+        unspent = allowance - (filled - self._start[1])
+        reserve = RESERVE_SHARE * allowance + RESERVE_TITLES * title_bytes
+        slack = min(max(unspent / reserve - 2, -3.0), 3.0)
+        self._log_level -= DRIFT * min(new_requests, 100) * slack
+        self._log_level = min(max(self._log_level, math.log(LOWEST_PRICE)), math.log(HIGHEST_PRICE))
+        self.price = min(max(math.exp(self._log_level - slack / 2), LOWEST_PRICE), HIGHEST_PRICE)
+        # Misses can overspend only a ratio below 1, so only that needs bytes held back.
+        self.left_bytes = unspent - (RESERVE_SHARE * allowance if self._ratio < 1 else 0)
+
+    def _totals(self) -> tuple[int, int]:
+        return sum(edge.requested_bytes for edge in self._edges), sum(payer.fill_bytes for payer in self._payers)

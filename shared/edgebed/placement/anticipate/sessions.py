@@ -1,0 +1,204 @@
+"""What the users who are active now will ask for next: what followed their last titles, less what they have seen."""
+
+import math
+from array import array
+from collections import OrderedDict, deque
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgebed.placement.anticipate.shortlist import Shortlist, Vector
+
+# Tuned on the warm-up parts of three real traces; the optimum is flat around each value.
+HORIZON = 16  # requests in a region
+USERS_REMEMBERED = 20_000
+TITLES_PER_USER = 1024
+ACTIVE_PER_REGION = 6
+SESSION_GAP_S = 1800.0
+FADE_S = 600.0
+FADE_REQUESTS = 24.0
+REACHES = (3, 12)  # how many of a user's next titles count as following one; the far reach also looks back
+RING = 768
+TRAILS = ((0, 0.8), (1, 0.95))  # a reach's place, and how fast a user's earlier titles stop mattering under it
+SHRINK = 200.0
+LEARNING_RATE = 0.005
+_SEEN_BOOST = 20  # repeats are rare events, so their weight needs larger steps
+_SMALLEST_SHARE = 1e-7
+_FEWEST_EXPECTED = 0.4  # a user expected to make fewer requests within the horizon is not worth following
+_RESUMED_FROM = 4
+
+
+class _Followers:
+    """For each title, the latest titles that came close to it in someone's requests. Older ones are overwritten."""
+
+    def __init__(self, seats: int, reach: int, *, both_ways: bool) -> None:
+        self._rings = np.zeros((seats, RING), np.uint16 if seats <= 2**16 else np.uint32)
+        self._written = np.zeros(seats, np.int64)
+        self._reach, self._both_ways = reach, both_ways
+
+    def add(self, earlier: NDArray[np.int32], seat: int) -> None:
+        earlier = earlier[-self._reach :]
+        written = self._written[earlier]
+        self._rings[earlier, written % RING] = seat
+        self._written[earlier] = written + 1
+        if self._both_ways:
+            start = self._written.item(seat) % RING
+            earlier = earlier[: RING - start]
+            self._rings[seat, start : start + len(earlier)] = earlier
+            self._written[seat] += len(earlier)
+
+    def spread(self, seat: int, scores: Vector) -> None:
+        followers = self._rings[seat, : self._written[seat]]
+        np.add.at(scores, followers, np.float32(1 / (len(followers) + SHRINK)))
+
+    def forget(self, seats: NDArray[np.int64]) -> None:
+        self._written[seats] = 0
+
+
+@dataclass(slots=True)
+class _User:
+    titles: "array[int]" = field(default_factory=lambda: array("i"))
+    last_time: float = -math.inf
+    last_request: int = 0
+    streak: int = 0
+
+
+class _Session:
+    def __init__(self, user: _User, seats: int) -> None:
+        self.user = user
+        self.trails = np.zeros((len(TRAILS), seats), np.float32)
+        """What followed the user's titles, the latest counting most."""
+        self.features = np.zeros((len(TRAILS) + 2, seats), np.float32)
+        """The logarithms of the trails and of popularity, and whether the user has had the title."""
+        self.chances: Vector | None = None
+        self.is_stale = True
+
+
+class _Region:
+    def __init__(self) -> None:
+        self.sessions: OrderedDict[str, _Session] = OrderedDict()
+        self.recent: deque[tuple[str | None, int]] = deque()
+        self.recent_counts: dict[str | None, int] = {}
+        self.requests = 0
+
+
+class Sessions:
+    def __init__(self, shortlist: Shortlist, regions: int, *, follows: bool, seen: bool) -> None:
+        self._shortlist = shortlist
+        self._regions = [_Region() for _ in range(regions)]
+        self._users: OrderedDict[str, _User] = OrderedDict()
+        self._tables = [_Followers(shortlist.size, reach, both_ways=reach > REACHES[0]) for reach in REACHES if follows]
+        self._minds_seen = seen
+        self._weights = np.array([*[1 / len(TRAILS)] * len(TRAILS), 0, -2], np.float32)
+        self._to_come = [float(min(2**length, HORIZON // 2)) for length in range(12)]
+        """By the logarithm of a streak's length: the user's requests within the next horizon."""
+
+    def forget(self, seats: NDArray[np.int64]) -> None:
+        for table in self._tables:
+            table.forget(seats)
+
+    def chances(self, name: str | None, number: int) -> Vector | None:
+        """The last forecast of this user's next title."""
+        session = self._regions[number].sessions.get(name or "")
+        return None if session is None else session.chances
+
+    def observe(self, name: str | None, title: int, seat: int, number: int, time: float) -> None:
+        region = self._regions[number]
+        region.requests += 1
+        if name is None:
+            self._learn_activity(region, None, 0)
+            return
+        user = self._users.pop(name) if name in self._users else _User()
+        self._users[name] = user
+        if len(self._users) > USERS_REMEMBERED:
+            self._users.popitem(last=False)
+        user.streak = user.streak + 1 if time - user.last_time < SESSION_GAP_S else 1
+        user.last_time, user.last_request = time, region.requests
+        self._learn_activity(region, name, self._length(user))
+        earlier = self._seats(user.titles[-REACHES[-1] :])
+        session = region.sessions.pop(name, None)
+        if session is not None:
+            self._learn(session, seat)
+        elif self._to_come[self._length(user)] >= _FEWEST_EXPECTED:
+            session = self._resumed(user, earlier)
+        if session is not None:
+            self._advance(session, seat)
+            region.sessions[name] = session
+            if len(region.sessions) > ACTIVE_PER_REGION:
+                region.sessions.popitem(last=False)
+        for table in self._tables:
+            table.add(earlier, seat)
+        user.titles.append(title)
+        if len(user.titles) > TITLES_PER_USER:
+            del user.titles[0]
+
+    def expected(self, number: int, time: float, shares: Vector) -> tuple[Vector | None, float]:
+        """The active users' expected requests for each title within the horizon, and in all."""
+        region, expected, total = self._regions[number], None, 0.0
+        for name, session in list(region.sessions.items()):
+            user = session.user
+            idle = max(0.0, time - user.last_time) / FADE_S + abs(region.requests - user.last_request) / FADE_REQUESTS
+            requests = self._to_come[self._length(user)] * math.exp(-idle)
+            if requests < _FEWEST_EXPECTED:
+                del region.sessions[name]
+                continue
+            if session.chances is None or session.is_stale:
+                session.chances, session.is_stale = self._chances(session, shares), False
+            part = session.chances * np.float32(requests)
+            expected, total = part if expected is None else expected + part, total + requests
+        return expected, total
+
+    def _length(self, user: _User) -> int:
+        return min(user.streak.bit_length(), len(self._to_come)) - 1
+
+    def _seats(self, titles: "array[int]") -> NDArray[np.int32]:
+        seats = self._shortlist.seat_of[np.frombuffer(titles, np.int32)]
+        return seats[seats >= 0]
+
+    def _resumed(self, user: _User, earlier: NDArray[np.int32]) -> _Session:
+        session = _Session(user, self._shortlist.size)
+        session.features[-1, self._seats(user.titles)] = self._minds_seen
+        for seat in earlier[-_RESUMED_FROM:].tolist():
+            self._advance(session, seat)
+        return session
+
+    def _advance(self, session: _Session, seat: int) -> None:
+        for trail, (place, fade) in zip(session.trails, TRAILS if self._tables else (), strict=False):
+            trail *= np.float32(fade)
+            self._tables[place].spread(seat, trail)
+        if session.user.streak % 64 == 0:
+            session.trails[session.trails < 1e-12] = 0  # denormal numbers are slow
+        session.features[-1, seat] = self._minds_seen
+        session.is_stale = True
+
+    def _chances(self, session: _Session, shares: Vector) -> Vector:
+        """A softmax over the features. Popularity smooths the trails, which are sparse."""
+        logarithms = session.features[:-1]
+        np.add(shares, np.float32(_SMALLEST_SHARE), out=logarithms[-1])
+        np.add(session.trails, logarithms[-1], out=logarithms[:-1])
+        np.log(logarithms, out=logarithms)
+        scores = np.einsum("f,fs->s", self._weights, session.features)
+        scores -= scores.max()
+        chances: Vector = np.exp(np.maximum(scores, np.float32(-30), out=scores), out=scores)
+        chances /= chances.sum()
+        return chances
+
+    def _learn(self, session: _Session, seat: int) -> None:
+        """A gradient step on the likelihood of this request under the last forecast."""
+        if session.chances is not None:
+            surprise = session.features[:, seat] - np.einsum("fs,s->f", session.features, session.chances)
+            surprise[-1] *= _SEEN_BOOST
+            self._weights += np.float32(LEARNING_RATE) * surprise
+
+    def _learn_activity(self, region: _Region, name: str | None, length: int) -> None:
+        region.recent.append((name, length))
+        counts = region.recent_counts
+        counts[name] = counts.get(name, 0) + 1
+        if len(region.recent) > HORIZON:
+            oldest, length = region.recent.popleft()
+            counts[oldest] -= 1
+            if oldest is not None:
+                self._to_come[length] += 0.01 * (counts[oldest] - self._to_come[length])
+            if not counts[oldest]:
+                del counts[oldest]

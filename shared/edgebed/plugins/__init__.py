@@ -1,0 +1,1 @@
+"""Finds policies, reads their options and builds them."""

@@ -1,0 +1,94 @@
+"""A folder of real files as a catalogue. Each title's id is its path, and nothing outside the folder is ever read."""
+
+import mimetypes
+import os
+import stat
+from pathlib import Path
+from typing import NamedTuple
+
+from edgebed.errors import UserError
+from edgebed.model.catalog import MAX_ID_LENGTH, Catalog, ChunkId, natural_order
+
+# Python's own table, not the machine's: every node must give a title the same type.
+_MEDIA_TYPES = mimetypes.MimeTypes().types_map[True] | {
+    ".m3u8": "application/vnd.apple.mpegurl",
+    ".ts": "video/mp2t",
+    ".m4s": "video/iso.segment",
+    ".mpd": "application/dash+xml",
+    ".m4a": "audio/mp4",
+    ".mkv": "video/x-matroska",
+    ".ogg": "audio/ogg",
+    ".flac": "audio/flac",
+    ".vtt": "text/vtt",
+    ".webp": "image/webp",
+    ".woff2": "font/woff2",
+}
+DEFAULT_MEDIA_TYPE = "application/octet-stream"
+
+
+class FileChanged(Exception):
+    """The file is gone, or is not the version that the catalogue lists."""
+
+
+class Listed(NamedTuple):
+    size: int
+    stamp: str
+    changed_at: float
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> "Listed":
+        # The change time moves even when a copy keeps the modification time.
+        return cls(status.st_size, f"{status.st_mtime_ns}/{status.st_ctime_ns}", status.st_ctime)
+
+
+def media_type(title_id: str) -> str:
+    return _MEDIA_TYPES.get(os.path.splitext(title_id)[1].lower(), DEFAULT_MEDIA_TYPE)
+
+
+class ContentFolder:
+    def __init__(self, folder: str | Path) -> None:
+        self._root = Path(folder).expanduser().resolve()
+        if not self._root.is_dir():
+            raise UserError(f"--content {folder}: no such folder")
+
+    def listing(self) -> dict[str, Listed]:
+        """Regular files, in the catalogue's order. Hidden ones, and links that lead outside, are left out."""
+        found = {}
+        for folder, subfolders, names in os.walk(self._root):
+            subfolders[:] = [name for name in subfolders if not name.startswith(".")]
+            for name in names:
+                title_id = Path(folder, name).relative_to(self._root).as_posix()
+                try:
+                    status = self._path(title_id).stat()
+                    if stat.S_ISREG(status.st_mode) and len(title_id.encode()) <= MAX_ID_LENGTH:
+                        found[title_id] = Listed.of(status)
+                except (OSError, UnicodeError):
+                    continue
+        return {title_id: found[title_id] for title_id in sorted(found, key=natural_order)}
+
+    def chunk_body(self, catalog: Catalog, chunk: ChunkId) -> bytes:
+        """The file is checked after the read, so these bytes are all of the listed version."""
+        title, size = catalog.title_of(chunk), catalog.chunk_bytes(chunk)
+        try:
+            file = os.open(self._path(catalog.ids[title]), os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            try:
+                body = os.pread(file, size, catalog.index_of(chunk) * catalog.chunk_size)
+                now = Listed.of(os.fstat(file))
+            finally:
+                os.close(file)
+        except (OSError, ValueError):
+            raise FileChanged from None
+        if (now.size, now.stamp, len(body)) != (catalog.sizes[title], catalog.stamps[title], size):
+            raise FileChanged
+        return body
+
+    def is_chunk_body(self, catalog: Catalog, chunk: ChunkId, body: bytes) -> bool:
+        return body == self.chunk_body(catalog, chunk)
+
+    def _path(self, title_id: str) -> Path:
+        path = Path(os.path.realpath(self._root / title_id))
+        if not path.is_relative_to(self._root) or any(
+            part.startswith(".") for part in path.relative_to(self._root).parts
+        ):
+            raise FileNotFoundError(title_id)
+        return path

@@ -1,0 +1,41 @@
+"""The bytes of generated titles. The origin serves them and the load generator checks against them."""
+
+from functools import cache
+from hashlib import blake2b, shake_128
+
+from edgebed.model.catalog import Catalog, ChunkId
+
+_NOISE_BYTES = 2**20
+
+
+@cache
+def _noise() -> bytes:
+    return shake_128(b"edgebed").digest(_NOISE_BYTES)
+
+
+def chunk_body(catalog: Catalog, chunk: ChunkId) -> bytes:
+    return b"".join(_pieces(catalog, chunk))
+
+
+def is_chunk_body(catalog: Catalog, chunk: ChunkId, body: bytes) -> bool:
+    """As comparing with `chunk_body`, without the copy."""
+    offset = 0
+    for piece in _pieces(catalog, chunk):
+        if not body.startswith(piece, offset):
+            return False
+        offset += len(piece)
+    return offset == len(body)
+
+
+def _pieces(catalog: Catalog, chunk: ChunkId) -> list[bytes | memoryview]:
+    """A digest of the title and the chunk's number, then noise read from a place that the digest picks."""
+    size = catalog.chunk_bytes(chunk)
+    name = f"{catalog.index_of(chunk)}/{catalog.ids[catalog.title_of(chunk)]}"
+    digest = blake2b(name.encode(errors="replace"), digest_size=16).digest()
+    start = int.from_bytes(digest[:4]) % _NOISE_BYTES
+    pieces: list[bytes | memoryview] = [digest[:size]]
+    missing = size - len(digest)
+    while missing > 0:
+        pieces.append(memoryview(_noise())[start : start + missing])
+        missing, start = missing - len(pieces[-1]), 0
+    return pieces

@@ -1,0 +1,259 @@
+"""The messages that the services and the load generator send each other."""
+
+import os
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
+
+from edgebed.core.director import Cadence
+from edgebed.core.policy_view import Network
+from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH, Audience, Catalog, Part
+from edgebed.model.counters import Counters, EdgeFigures
+from edgebed.model.plan import Plan
+from edgebed.model.scenario import MAX_CHUNK_BYTES, Condition, Layout, Settings
+from edgebed.units import MAX_BYTES
+
+TOKEN_VARIABLE = "EDGEBED_TOKEN"
+MAX_TITLES_PER_PREFETCH = 1000
+MAX_WARMUP_BATCH = 20_000
+LATEST_TIME = 1e11
+LATENCY_BOUNDS_MS = (0.5, 1, 2, 5, 7.5, 10, 15, 20, 25, 35, 50, 75, 100, 150, 250, 500, 1000, 2500, 10_000)
+
+TitleId = Annotated[
+    str,
+    Field(min_length=1, max_length=MAX_ID_LENGTH),
+    BeforeValidator(lambda value: str(value) if type(value) is int else value),
+]
+UserId = Annotated[str, Field(max_length=MAX_USER_LENGTH)]
+PolicySpec = Annotated[str, Field(min_length=1, max_length=4096)]
+Time = Annotated[float, Field(gt=-LATEST_TIME, lt=LATEST_TIME)]
+Count = Annotated[int, Field(ge=0, lt=2**62)]
+Role = Literal["edge", "central", "origin"]
+Health = Literal["ok", "degraded", "starting", "outage", "down"]
+
+
+def authorization() -> dict[str, str]:
+    token = os.environ.get(TOKEN_VARIABLE)
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+class CatalogMessage(Settings):
+    ids: list[TitleId] = Field(min_length=1)
+    sizes: list[Count]
+    chunk_size: int = Field(gt=0, le=MAX_CHUNK_BYTES)
+    names: list[str] = []
+    genres: list[tuple[str, ...]] = []
+    stamps: list[str] = []
+
+    @model_validator(mode="after")
+    def _lists_agree(self) -> Self:
+        lengths = {len(each) for each in (self.names, self.genres, self.stamps) if each} | {
+            len(self.sizes),
+            len(set(self.ids)),
+        }
+        if lengths != {len(self.ids)}:
+            raise ValueError("the ids must differ, and every list must have one entry for each")
+        if max(sum(self.sizes), max(self.sizes) // self.chunk_size * len(self.ids)) > MAX_BYTES:
+            raise ValueError("the titles are too large")
+        return self
+
+    @classmethod
+    def of(cls, catalog: Catalog) -> "CatalogMessage":
+        return cls(
+            ids=list(catalog.ids),
+            sizes=catalog.sizes.tolist(),
+            chunk_size=catalog.chunk_size,
+            names=list(catalog.names),
+            genres=list(catalog.genres),
+            stamps=list(catalog.stamps),
+        )
+
+    def catalog(self) -> Catalog:
+        return Catalog(self.ids, np.array(self.sizes, np.int64), self.chunk_size, self.names, self.genres, self.stamps)
+
+    def with_files(self, listing: "FileListing") -> "CatalogMessage":
+        """The catalogue of a content folder as it is now. Titles keep their genres."""
+        genres, files = dict(zip(self.ids, self.genres, strict=False)), listing.files
+        return CatalogMessage(
+            ids=list(files),
+            sizes=[size for size, _ in files.values()],
+            chunk_size=self.chunk_size,
+            genres=[genres.get(title_id, ()) for title_id in files] if genres else [],
+            stamps=[stamp for _, stamp in files.values()],
+        )
+
+
+class FileListing(BaseModel):
+    revision: str
+    files: dict[str, tuple[int, str]] = Field(description="Size and stamp by path.")
+
+
+class RunSpec(Settings):
+    """What a testbed is to run. It holds no request of the trace."""
+
+    layout: Layout
+    catalog: CatalogMessage
+    audience: Audience = Audience()
+    policy: PolicySpec
+    emulate_links: bool = True
+
+    def network(self) -> Network:
+        return Network.of(self.catalog.catalog(), self.audience, self.layout)
+
+
+class Setup(RunSpec):
+    """A run as the controller hands it to the nodes, and as all of them store it."""
+
+    format: Literal[1] = 1
+    id: str = Field(max_length=64)
+    run: str = Field(max_length=64)
+    """A node empties itself when this changes. It is empty until the first replay."""
+
+
+class RunStarted(BaseModel):
+    cadence: Cadence
+
+
+class Placement(Settings):
+    """A plan by title id; the fields are `edgebed.Plan`'s."""
+
+    titles: list[TitleId]
+    part: Part = "whole"
+    additive: bool = False
+    flush: bool = False
+    values: dict[str, float] = {}
+    request_worth: float = 0.0
+    other_value: float = 0.0
+    version: Count | None = Field(default=None, description="A cache applies only versions above its last.")
+    wait: bool = Field(default=True, description="Answer only once the fills are done.")
+
+    @classmethod
+    def of(cls, plan: Plan, catalog: Catalog) -> "Placement":
+        ids = catalog.ids
+        titles, values = [ids[title] for title in plan.titles], {ids[title]: x for title, x in plan.values.items()}
+        return cls.model_validate(vars(plan) | {"titles": titles, "values": values})
+
+    def plan(self, catalog: Catalog) -> Plan:
+        """Raises KeyError for an unknown title."""
+        numbers = catalog.numbers
+        titles, values = [numbers[title] for title in self.titles], {numbers[id_]: x for id_, x in self.values.items()}
+        return Plan(titles, self.part, self.additive, self.flush, values, self.request_worth, self.other_value)
+
+
+class NodeStats(BaseModel):
+    """Counts run from the start of the run or, if that is later, of the process."""
+
+    name: str
+    role: Role
+    health: Health
+    problem: str | None = None
+    policy_fault: str | None = None
+    epoch: str = Field(default="", description="Changes whenever the counts start again.")
+    setup_id: str = ""
+    run: str = ""
+    policy: str = ""
+    content_revision: str = ""
+    has_plan: bool = False
+    plan_version: int = 0
+    capacity_bytes: int = 0
+    used_bytes: int = 0
+    buffer_bytes: int = 0
+    fills_pending: int = 0
+    recoveries: int = Field(default=0, description="How often the process has come back from being degraded.")
+    responses: list[int] = Field(
+        default=[0, 0, 0, 0], description="First chunk from here, a cache above, the origin; errors."
+    )
+    latency_counts: list[int] = Field(
+        default=[], description="Responses by time to first byte, in the buckets of /metrics."
+    )
+    latency_sum_ms: float = 0
+    counters: Counters = Field(default_factory=Counters)
+
+    def after(self, earlier: "NodeStats") -> "NodeStats":
+        """These stats with the counts of an earlier epoch added."""
+        sums = {
+            "responses": _added(self.responses, earlier.responses),
+            "latency_counts": _added(self.latency_counts, earlier.latency_counts),
+            "latency_sum_ms": self.latency_sum_ms + earlier.latency_sum_ms,
+            "counters": self.counters + earlier.counters,
+        }
+        return self.model_copy(update=sums)
+
+
+def _added(first: list[int], second: list[int]) -> list[int]:
+    return [a + b for a, b in zip(first, second, strict=True)] if first and second else first or second
+
+
+LogEntry = tuple[float, str, str, str]
+"""Wall time, the X-Trace and X-User headers, and the title's id."""
+
+
+class ReportRequest(Settings):
+    epoch: str = Field(default="", max_length=64)
+    log_position: Count = Field(default=0, description="Entries of this epoch before it have been stored.")
+    mirror: str = Field(default="", max_length=64, description="From the last report that was taken in.")
+
+
+class Report(BaseModel):
+    stats: NodeStats
+    log: list[LogEntry]
+    log_position: int
+    log_lost: int
+    has_more: bool
+    mirror: str
+    is_whole: bool = Field(description="Whether `added` is all that is held, or only what is new.")
+    added: list[int]
+    removed: list[int]
+
+
+class Tape(Settings):
+    """Requests by chunk number, and plans, for a cache to decide on without moving bytes."""
+
+    steps: list[list[Count] | Placement]
+
+
+class Warmup(Settings):
+    requests: list[tuple[Time, UserId | None, Count, Count]] = Field(
+        max_length=MAX_WARMUP_BATCH, description="Time, user, title number and region."
+    )
+
+
+class Advance(Settings):
+    time: Time | None = Field(default=None, description="The trace time to move to; by default the next boundary.")
+    wait: bool = Field(default=True, description="Answer only once the fills are done.")
+
+
+class NodeConditions(Settings):
+    nodes: dict[str, Condition] = Field(description="Nodes that are left out are as usual.")
+    wait: bool = Field(default=False, description="Answer only once returning caches have refilled.")
+
+
+class NodeAddress(BaseModel):
+    name: str
+    role: Role
+    url: str
+    parent: str | None
+
+
+class TopologyMessage(BaseModel):
+    nodes: list[NodeAddress]
+
+
+class ControllerStats(EdgeFigures):
+    """Totals since the run began."""
+
+    policy: str
+    policy_fault: str | None
+    run: str
+    clock: Literal["wall", "trace"]
+    time: float
+    slot_start: float
+    slot_s: float
+    logged_requests: int
+    lost_log_entries: int
+    origin_bytes: int
+    backhaul_ratio: float
+    prefetch_bytes: int
+    prefetch_used_bytes: int
+    nodes: dict[str, NodeStats]

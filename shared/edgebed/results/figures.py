@@ -1,0 +1,200 @@
+"""What a run measured. docs/metrics.md defines each figure."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from edgebed.model.counters import Counters
+from edgebed.model.counters import EdgeFigures
+from edgebed.model.counters import CENTRAL
+from edgebed.model.counters import EDGE
+from edgebed.model.counters import ERROR
+from edgebed.model.counters import ORIGIN
+from edgebed.model.counters import TIERS
+from edgebed.traces.workload import Workload
+
+Mode = Literal["simulated", "ordered", "open-loop"]
+QUANTILES = np.linspace(0, 1, 101)
+
+
+class Latency(BaseModel):
+    mean: float
+    p50: float
+    p95: float
+    p99: float
+
+
+class Figures(EdgeFigures):
+    """The figures that are also given for each region and each stretch of time."""
+
+    latency_ms: Latency
+
+
+class RegionFigures(Figures):
+    edge: str
+
+
+class Stretch(Figures):
+    start_time: float
+    end_time: float
+    conditions: str | None = None
+
+
+class _Label(BaseModel):
+    policy: str
+    mode: Mode
+    trace: str
+    edge_capacity: str
+    edge_capacity_bytes: int
+    """Of the first edge."""
+    seed: int
+    slice: int | None = None
+
+
+class Result(Figures, _Label):
+    byte_hit_ratio: float
+    origin_bytes: int
+    backhaul_ratio: float
+    prefetch_bytes: int
+    prefetch_used_bytes: int
+    prefetched_titles: int
+    prefetched_titles_per_hit: float | None
+    hits_per_prefetched_title: float | None
+    latency_kind: Literal["modelled", "measured"]
+    latency_by_tier_ms: dict[str, Latency]
+    latency_percentiles_ms: list[float]
+    regions: list[RegionFigures]
+    timeline: list[Stretch]
+    phases: list[Stretch] = []
+    """The stretches between the scenario's events."""
+    sees_future: bool = False
+    status: Literal["complete", "errors", "interrupted"] = "complete"
+    warnings: list[str] = []
+    simulated_edge_hit_ratio: float | None = None
+    simulated_hit_ratio: float | None = None
+
+
+@dataclass
+class Record:
+    """What a simulation or a replay saw after warm-up."""
+
+    tiers: NDArray[np.int8]
+    """Where each request's first chunk came from."""
+    latency_ms: NDArray[np.float32]
+    samples: dict[int, dict[str, Counters]]
+    """Every node's counters, by how many requests had been counted; at least for none and for all."""
+
+    @classmethod
+    def empty(cls, requests: int) -> "Record":
+        return cls(np.full(requests, ERROR, np.int8), np.zeros(requests, np.float32), {})
+
+
+def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Result:
+    counted = len(record.tiers)
+    rows = slice(workload.warmup, workload.warmup + counted)
+    times, regions = workload.trace.times[rows], workload.regions[rows]
+    # Sizes are summed through title counts: an array of sizes would double the memory of a long trace.
+    titles, sizes = workload.trace.titles[rows], workload.catalog.sizes
+    edges = [edge.name for edge in workload.topology.edges]
+
+    def figures(which: slice | NDArray[np.bool_], moved: Counters) -> Figures:
+        requested_bytes = int(_counts(titles[which], len(sizes)) @ sizes)
+        return _figures(record.tiers[which], record.latency_ms[which], requested_bytes, moved)
+
+    def moved(names: list[str], start: int, stop: int) -> Counters:
+        return sum((record.samples[stop][name] - record.samples[start][name] for name in names), Counters())
+
+    def stretch(start: int, stop: int, conditions: str | None = None) -> Stretch:
+        part = figures(slice(start, stop), moved(edges, start, stop))
+        return Stretch(start_time=times[start], end_time=times[stop - 1], conditions=conditions, **dict(part))
+
+    at_edges, everywhere = moved(edges, 0, counted), moved(list(record.samples[0]), 0, counted)
+    overall = figures(slice(None), at_edges)
+    served = _served(record.tiers, record.latency_ms)
+    return Result(
+        policy=policy,
+        mode=mode,
+        trace=workload.trace.name,
+        edge_capacity=workload.scenario.edge_capacity,
+        edge_capacity_bytes=workload.topology.edges[0].capacity_bytes,
+        seed=workload.scenario.seed,
+        **dict(overall),
+        byte_hit_ratio=ratio(everywhere.hit_bytes + everywhere.shared_hit_bytes, overall.requested_bytes),
+        origin_bytes=everywhere.origin_bytes,
+        backhaul_ratio=ratio(everywhere.origin_bytes, overall.requested_bytes),
+        prefetch_bytes=everywhere.prefetch_bytes,
+        prefetch_used_bytes=everywhere.prefetch_used_bytes,
+        prefetched_titles=at_edges.prefetched_titles,
+        prefetched_titles_per_hit=at_edges.prefetched_titles / overall.edge_hits if overall.edge_hits else None,
+        hits_per_prefetched_title=overall.edge_hits / at_edges.prefetched_titles
+        if at_edges.prefetched_titles
+        else None,
+        latency_kind="modelled" if mode == "simulated" else "measured",
+        latency_by_tier_ms={
+            name: _latency(record.latency_ms[which])
+            for tier, name in enumerate(TIERS)
+            if (which := record.tiers == tier).any()
+        },
+        latency_percentiles_ms=_quantiles(served, QUANTILES) if len(served) else [],
+        regions=[
+            RegionFigures(edge=name, **dict(figures(regions == region, moved([name], 0, counted))))
+            for region, name in enumerate(edges)
+        ],
+        timeline=[stretch(start, stop) for start, stop in pairwise(sorted(record.samples))],
+        phases=[
+            stretch(phase.start, stop, phase.description)
+            for phase in (workload.phases if workload.scenario.events else ())
+            if phase.start < (stop := min(phase.stop, counted)) and {phase.start, stop} <= record.samples.keys()
+        ],
+        status="errors" if overall.errors else "complete",
+    )
+
+
+def ratio(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0
+
+
+def _counts(values: NDArray[np.integer], length: int) -> NDArray[np.int64]:
+    """np.bincount in blocks, as it first widens all of its input to 64 bits."""
+    block = max(2**20, length)
+    blocks = (np.bincount(values[start : start + block], minlength=length) for start in range(0, len(values), block))
+    return sum(blocks, np.zeros(length, np.int64))
+
+
+def _served(tiers: NDArray[np.int8], latency_ms: NDArray[np.float32]) -> NDArray[np.float32]:
+    return latency_ms[tiers != ERROR] if ERROR in tiers else latency_ms
+
+
+def _figures(tiers: NDArray[np.int8], latency_ms: NDArray[np.float32], requested: int, edges: Counters) -> Figures:
+    edge, central, origin, errors = (int(np.count_nonzero(tiers == tier)) for tier in (EDGE, CENTRAL, ORIGIN, ERROR))
+    return Figures(
+        requests=len(tiers),
+        edge_hits=edge,
+        central_hits=central,
+        origin_fetches=origin,
+        errors=errors,
+        edge_hit_ratio=ratio(edge, len(tiers)),
+        hit_ratio=ratio(edge + central, len(tiers)),
+        requested_bytes=requested,
+        edge_byte_hit_ratio=ratio(edges.hit_bytes, requested),
+        edge_fill_bytes=edges.fill_bytes,
+        edge_traffic_ratio=ratio(edges.fill_bytes, requested),
+        latency_ms=_latency(_served(tiers, latency_ms)),
+    )
+
+
+def _latency(latency_ms: NDArray[np.float32]) -> Latency:
+    if len(latency_ms) == 0:
+        return Latency(mean=0, p50=0, p95=0, p99=0)
+    p50, p95, p99 = _quantiles(latency_ms, np.array([0.5, 0.95, 0.99]))
+    return Latency(mean=round(float(latency_ms.mean(dtype=np.float64)), 3), p50=p50, p95=p95, p99=p99)
+
+
+def _quantiles(values: NDArray[np.float32], shares: NDArray[np.float64]) -> list[float]:
+    """Nearest rank, so that each is a latency that some request had."""
+    ranks = np.maximum(np.ceil(shares * len(values) - 1e-9).astype(np.int64), 1) - 1
+    return [round(value, 3) for value in np.sort(values)[ranks].tolist()]

@@ -1,0 +1,177 @@
+"""The results file: what `--json` prints, and what the Python API returns."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+from pydantic import BaseModel, ValidationError
+
+from edgebed.errors import UserError, first_problem
+from edgebed.results.figures import Result
+from edgebed.model.scenario import Scenario
+from edgebed.traces.files.source import Source
+from edgebed.traces.files.text import decoded
+from edgebed.units import format_bytes
+from edgebed.traces.workload import Workload
+
+FORMAT = 1
+
+
+class Estimate(BaseModel):
+    """A mean with its 95% Student-t interval."""
+
+    mean: float
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def half_width(self) -> float | None:
+        return None if self.high is None else self.high - self.mean
+
+
+class Summary(BaseModel):
+    policy: str
+    edge_capacity: str
+    edge_capacity_bytes: int
+    repetitions: int
+    sees_future: bool
+    means: dict[str, Estimate]
+    gain: Estimate | None
+    """In edge hit ratio over the baseline, paired by seed and slice."""
+    p_value: float | None
+
+
+class Anova(BaseModel):
+    """One-way, on edge hit ratio, across the policies that do not see the future."""
+
+    edge_capacity: str
+    f: float
+    p_value: float
+
+
+class Failure(BaseModel):
+    policy: str
+    edge_capacity: str
+    seed: int
+    slice: int | None
+    message: str
+
+
+class Comparison(BaseModel):
+    capacities: list[str]
+    seeds: list[int]
+    slices: list[tuple[int, int]]
+    baseline: str
+    reused_cells: int
+    summary: list[Summary]
+    anova: list[Anova]
+    failures: list[Failure]
+
+
+class TextTable(BaseModel):
+    title: str = ""
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+    """How many columns, from the left, hold words rather than figures."""
+    legend: list[str] = []
+
+
+class Curves(BaseModel):
+    """A chart of named lines."""
+
+    title: str
+    x: str
+    y: str
+    lines: dict[str, list[tuple[float, float]]]
+
+
+class Claim(BaseModel):
+    claim: str
+    paper: str
+    measured: str
+    verdict: Literal["holds", "partly holds", "does not hold"]
+
+
+class Document(BaseModel):
+    format: int = FORMAT
+    scenario: Scenario
+    results: list[Result]
+    heading: str = ""
+    notes: list[str] = []
+    command: str | None = None
+    comparison: Comparison | None = None
+    claims: list[Claim] = []
+    tables: list[TextTable] = []
+    curves: list[Curves] = []
+
+    @classmethod
+    def of(cls, workload: Workload, results: Sequence[Result], policies: Sequence[str] = ()) -> "Document":
+        scenario = workload.scenario.model_copy(update={"policies": tuple(policies or workload.scenario.policies)})
+        return cls(scenario=scenario, results=list(results), heading=_heading(workload), notes=list(workload.notes))
+
+    def __repr__(self) -> str:
+        return f"<Document of {len(self.results)} result(s) on {self.heading}; see .to_frame()>"
+
+    @property
+    def has_one_setting(self) -> bool:
+        """Whether the results can stand in one table. A paper's experiment may bring tables of its own instead."""
+        return bool(self.results) and (self.comparison is not None or not self.claims)
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes, each result's warnings and the failures: what must be read with the figures."""
+        warnings = [f"{result.policy}: {warning}" for result in self.results for warning in result.warnings]
+        failures = [f"Failed: {each.message}" for each in self.comparison.failures] if self.comparison else []
+        return list(dict.fromkeys([*self.notes, *warnings, *failures]))
+
+    def to_frame(self) -> pl.DataFrame:
+        """One row for each result."""
+        return _frame([result.model_dump(exclude={"latency_by_tier_ms"}) for result in self.results])
+
+    def summary_frame(self) -> pl.DataFrame:
+        """For a comparison, one row for each policy and capacity."""
+        rows = [each.model_dump() for each in self.comparison.summary] if self.comparison else []
+        return _frame([{**row, **row["means"], "means": []} for row in rows])
+
+
+def load_results(path: str | Path) -> Document:
+    try:
+        values = json.loads("".join(decoded(Source.of_file(Path(path)))))
+    except json.JSONDecodeError as error:
+        raise UserError(f"{path}, line {error.lineno}: is not JSON: {error.msg}") from None
+    found = values.get("format") if isinstance(values, dict) else None
+    if found != FORMAT:
+        raise UserError(f"{path}: has results format {found}, and this edgebed reads format {FORMAT}")
+    try:
+        return Document.model_validate(values)
+    except ValidationError as error:
+        raise UserError(f"{path}: {': '.join(first_problem(error))}") from None
+
+
+def _frame(rows: list[dict[str, Any]]) -> pl.DataFrame:
+    """Spreads each nested object over columns, and leaves lists out."""
+    flat = [
+        {
+            f"{name}_{inner}" if inner else name: value
+            for name, field in row.items()
+            if not isinstance(field, list)
+            for inner, value in (field.items() if isinstance(field, dict) else [("", field)])
+        }
+        for row in rows
+    ]
+    frame = pl.DataFrame(flat, infer_schema_length=None)
+    return frame.select(column for column in frame if column.null_count() < len(frame))
+
+
+def _heading(workload: Workload) -> str:
+    sites, edges = workload.topology.sites, workload.topology.edges
+    sizes = Counter(edge.capacity_bytes for edge in edges)
+    caches = [f"{count} edge{'s' * (count > 1)} of {format_bytes(size)}" for size, count in sizes.items()]
+    caches += [f"{site.name} of {format_bytes(site.capacity_bytes)}" for site in sites[len(edges) :]]
+    counted = f"{len(workload) - workload.warmup:,} requests"
+    warmup = f" after a warm-up of {workload.warmup:,}" if workload.warmup else ""
+    return f"{workload.trace.name}: {counted}{warmup}; {len(workload.catalog):,} titles; {', '.join(caches)}"

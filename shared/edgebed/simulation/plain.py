@@ -1,0 +1,99 @@
+"""Runs a policy on a workload without sockets."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgebed.core.director import Director, planning_rows
+from edgebed.errors import PolicyError
+from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN
+from edgebed.model.events import under
+from edgebed.model.topology import Topology
+from edgebed.plugins.policy import Policy
+from edgebed.plugins.spec import parameters_of
+from edgebed.results.figures import Record, Result, summarise
+from edgebed.simulation.hierarchy import FAILED, Hierarchy
+from edgebed.traces.future import Future
+from edgebed.traces.workload import Workload
+
+
+class Simulation:
+    def __init__(self, workload: Workload, policy: Policy) -> None:
+        self.workload = workload
+        self.policy = policy
+        network = workload.network()
+        future = Future(workload)
+        if workload.scenario.events and "future" in parameters_of(policy.rule.cls):
+            raise PolicyError(f"policy {policy.spec} cannot foresee a scenario's events")
+        planner = policy.build_planner(network, future)
+        self.hierarchy = Hierarchy(network, lambda cache: policy.build_node(network, cache, future))
+        self.director = None if planner is None else Director(network, planner, policy.spec)
+        self._down: set[str] = set()
+        self.hops = np.zeros(len(workload), np.int8)
+        if self.director:
+            workload.require_bounded_slots()
+
+    def run(self, on_progress: Callable[[int], None] = lambda done: None) -> Result:
+        workload, hierarchy, warmup = self.workload, self.hierarchy, self.workload.warmup
+        record = Record.empty(len(workload) - warmup)
+        samples = {warmup + point for point in workload.sample_points}
+        changes = {warmup + phase.start: phase.conditions for phase in workload.phases}
+        pauses = planning_rows(workload.trace.times, workload.scenario.slot_s, self.policy.cadence)
+        for start, stop in pairwise(sorted({0, *pauses, *samples})):
+            if start in samples:
+                if start == warmup:
+                    self._start_measuring()
+                record.samples[start - warmup] = hierarchy.sample()
+                on_progress(start)
+                if start in changes:
+                    self._down = {name for name, condition in changes[start].items() if condition.down}
+                    hierarchy.set_down(self._down)
+            self._play(start, stop)
+        record.samples[len(record.tiers)] = hierarchy.sample()
+        topology = workload.topology
+        for start, stop in pairwise(sorted(samples)):
+            topology = under(changes[start], workload.topology) if start in changes else topology
+            counted = slice(start - warmup, stop - warmup)
+            record.tiers[counted], record.latency_ms[counted] = self._outcomes(slice(start, stop), topology)
+        result = summarise(workload, self.policy.spec, "simulated", record)
+        result.sees_future = self.policy.sees_future
+        return result
+
+    def _start_measuring(self) -> None:
+        for node in self.hierarchy.nodes.values():
+            node.start_measuring()
+        if self.director:
+            self.director.start_measuring()
+
+    def _play(self, start: int, stop: int) -> None:
+        """Requests between which the planner has no say."""
+        workload = self.workload
+        if self.director:
+            for plans in self.director.advance(workload.trace.times.item(start)):
+                self.hierarchy.apply(plans)
+            requests, edges = workload.requests(start, stop), workload.topology.edges
+            # An edge that is down logs nothing.
+            self.director.observe(
+                (r for r in requests if edges[r.region].name not in self._down) if self._down else requests
+            )
+        self.hierarchy.serve(workload.trace.titles[start:stop], workload.regions[start:stop], self.hops[start:stop])
+
+    def _outcomes(self, rows: slice, topology: Topology) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
+        """Each request's tier and modelled latency: every link's delay, and the first chunk's time on it."""
+        workload = self.workload
+        paths = [topology.path(edge.name) for edge in topology.edges]
+        shape = (len(paths), 1 + max(map(len, paths)))
+        tiers, delay_ms, ms_per_byte = np.zeros(shape, np.int8), np.zeros(shape), np.zeros(shape)
+        for region, path in enumerate(paths):
+            known = slice(len(path) + 1)
+            tiers[region, known] = [EDGE, *[CENTRAL] * (len(path) - 1), ORIGIN]
+            links = [topology.client_link, *(site.link for site in path)]
+            delay_ms[region, known] = np.cumsum([link.delay_ms for link in links])
+            ms_per_byte[region, known] = np.cumsum([link.ms_per_byte for link in links])
+        route = workload.regions[rows].astype(np.int64) * shape[1] + self.hops[rows]
+        latency_ms = delay_ms.take(route)
+        if ms_per_byte.any():
+            latency_ms += ms_per_byte.take(route) * workload.catalog.part_sizes("first")[workload.trace.titles[rows]]
+        return np.where(self.hops[rows] == FAILED, np.int8(ERROR), tiers.take(route)), latency_ms

@@ -1,4 +1,0 @@
-"""Where a request's first chunk came from."""
-
-EDGE, CENTRAL, ORIGIN, ERROR = range(4)
-TIERS = ("edge", "central", "origin")

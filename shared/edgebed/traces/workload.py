@@ -1,0 +1,157 @@
+"""A scenario applied to a trace: the requests to replay, the catalogue and the hierarchy."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from importlib.metadata import version
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgebed import units
+from edgebed.core.policy_view import Network
+from edgebed.errors import UserError
+from edgebed.model.catalog import Audience, Catalog, Floats, Ints, stable_hash
+from edgebed.model.events import Phase, phases_of
+from edgebed.model.plan import Request
+from edgebed.model.scenario import Scenario
+from edgebed.model.topology import Topology
+from edgebed.protocol.messages import CatalogMessage, RunSpec
+from edgebed.traces.datasets import DownloadError
+from edgebed.traces.load import trace_for
+from edgebed.traces.regions import assign_regions
+from edgebed.traces.trace import NO_SIZE, Trace
+
+TIMELINE_POINTS = 40
+CONTENT_EDGE_CAPACITY = "256MiB"  # 2% of a folder of a few films would hold none of them
+MAX_SLOTS = 20_000_000  # every boundary passes, so this bounds the time spent on empty slots
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    scenario: Scenario
+    """Complete: it has the trace's checksum and edgebed's version."""
+    whole: Trace
+    trace: Trace
+    """The rows of `whole` that are replayed."""
+    catalog: Catalog
+    topology: Topology
+    regions: NDArray[np.int16]
+    warmup: int
+    """How many requests run before counting starts."""
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario, trace: Trace | None = None) -> "Workload":
+        if trace is None:
+            trace = trace_for(scenario)
+        if scenario.trace_sha256 not in (None, trace.sha256):
+            raise UserError(
+                f"{trace.name} is not the trace that this scenario was run on: its checksum differs; "
+                "give --trace to use it all the same"
+            )
+        if scenario.content and "edge_capacity" not in scenario.model_fields_set:
+            scenario = scenario.model_copy(update={"edge_capacity": CONTENT_EDGE_CAPACITY})
+        chunk_size = units.parse_bytes(scenario.chunk_size)
+        catalog = Catalog(trace.title_ids, _sizes(trace, scenario), chunk_size, trace.names, trace.genres, trace.stamps)
+        topology = Topology.of(scenario, catalog.total_bytes)
+        whole, trace = trace, trace.rows(0, scenario.limit)
+        regions, rule, region_notes = assign_regions(trace, scenario.region_by, [edge.name for edge in topology.edges])
+        complete = {"trace": trace.name, "trace_sha256": trace.sha256, "version": version("edgebed"), "region_by": rule}
+        notes = (*trace.notes, *region_notes, *_size_notes(trace, scenario, catalog, topology))
+        scenario = scenario.model_copy(update=complete)
+        if "policies" not in scenario.model_fields_set and not any(trace.genres):
+            # Of the default policies, one cannot run. Asking for it by name gets the reason.
+            scenario = scenario.model_copy(update={"policies": tuple(p for p in scenario.policies if p != "hassan")})
+        warmup = _warmup_rows(trace.times, scenario.warmup)
+        return cls(scenario, whole, trace, catalog, topology, regions, warmup, notes)
+
+    def __len__(self) -> int:
+        return len(self.trace)
+
+    @property
+    def audience(self) -> Audience:
+        trace = self.trace
+        return Audience(bool(trace.user_ids), trace.user_attributes, trace.ties, trace.thresholds)
+
+    @cached_property
+    def phases(self) -> list[Phase]:
+        return phases_of(self.scenario.events, self.trace.times[self.warmup :])
+
+    @property
+    def sample_points(self) -> set[int]:
+        """After how many counted requests to sample the counters."""
+        counted = len(self) - self.warmup
+        return {counted * point // TIMELINE_POINTS for point in range(TIMELINE_POINTS + 1)} | {
+            p.start for p in self.phases
+        }
+
+    def network(self) -> Network:
+        return Network.of(self.catalog, self.audience, self.scenario)
+
+    def run_spec(self, policy: str, *, emulate_links: bool = True) -> RunSpec:
+        catalog, layout = CatalogMessage.of(self.catalog), self.scenario.layout
+        return RunSpec(
+            layout=layout, catalog=catalog, audience=self.audience, policy=policy, emulate_links=emulate_links
+        )
+
+    def part(self, start: int, stop: int) -> "Workload":
+        """Some of the rows, as a workload with a warm-up of its own."""
+        trace = self.trace.rows(start, stop)
+        warmup = _warmup_rows(trace.times, self.scenario.warmup)
+        return replace(self, trace=trace, regions=self.regions[start:stop], warmup=warmup)
+
+    def requests(self, start: int, stop: int) -> Iterator[Request]:
+        trace, ids = self.trace, self.trace.user_ids
+        users = [ids[user] if user >= 0 else None for user in trace.users[start:stop].tolist()]
+        titles, regions = trace.titles[start:stop].tolist(), self.regions[start:stop].tolist()
+        return map(Request, trace.times[start:stop].tolist(), users, titles, regions)
+
+    def require_bounded_slots(self) -> None:
+        slots = (self.trace.times[-1] - self.trace.times[0]) / self.scenario.slot_s
+        if slots > MAX_SLOTS:
+            raise UserError(
+                f"the trace spans {slots:,.0f} slots of {self.scenario.slot}, and a planner takes at most "
+                f"{MAX_SLOTS:,}; give a longer --slot"
+            )
+
+
+def workload_or_synthetic(scenario: Scenario, warn: Callable[[str], object]) -> Workload:
+    """For the demo and `up`: a scenario that names no trace still runs when ml-100k cannot be had."""
+    try:
+        return Workload.of(scenario)
+    except DownloadError as error:
+        if "trace" in scenario.model_fields_set:
+            raise
+        warn(f"Running on the SYNTHETIC trace, not on real MovieLens requests: {error}.")
+        return Workload.of(scenario.replace(trace="synthetic"))
+
+
+def _sizes(trace: Trace, scenario: Scenario) -> Ints:
+    smallest, largest = units.parse_size_range(scenario.title_size)
+    sizes = trace.sizes.copy()
+    unsized = np.flatnonzero(sizes == NO_SIZE)
+    spread = largest - smallest + 1
+    drawn = (stable_hash(f"{scenario.seed}/{trace.title_ids[title]}") % spread for title in unsized.tolist())
+    sizes[unsized] = smallest + (np.fromiter(drawn, np.int64, len(unsized)) if spread > 1 else 0)
+    return sizes
+
+
+def _size_notes(trace: Trace, scenario: Scenario, catalog: Catalog, topology: Topology) -> Iterator[str]:
+    if scenario.title_size != Scenario().title_size and (trace.sizes != NO_SIZE).any():
+        yield "The trace's own sizes come before --title-size; --columns size=none ignores them."
+    room = max(edge.capacity_bytes for edge in topology.edges)
+    if 0 < room < catalog.sizes.min():
+        yield f"No title fits an edge of {units.format_bytes(room)}; see --edge-capacity and --title-size."
+
+
+def _warmup_rows(times: Floats, warmup: str) -> int:
+    amount = units.parse_share_or_duration(warmup)
+    if isinstance(amount, Fraction):
+        return int(amount * len(times))
+    rows = int(np.searchsorted(times, times[0] + amount))
+    if rows == len(times):
+        span = units.format_duration(times[-1] - times[0])
+        raise UserError(f"a warm-up of {warmup} leaves nothing to count: the requests span {span}")
+    return rows
