@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
-from edgebed_cli.tables import label
+from edgebed_cli.display.tables import label
 
 WIDTH, HEIGHT = 1200, 520
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")

@@ -14,7 +14,7 @@ from statistics import median
 import httpx
 from rig import CACHE_CORE, configure, pinned_testbed, workload, wrk
 
-from edgebed_cli.ports import reserve
+from edgebed_cli.deploy.ports import reserve
 
 SECONDS, ROUNDS = 1, 5
 MISSES_PER_ROUND = 10_000

@@ -13,7 +13,7 @@ import edgebed
 from edgebed.traces.generated.synthetic import numbered
 from edgebed.traces.trace import NO_SIZE, NO_USER, Trace
 from edgebed.traces.workload import Workload
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 
 CACHE_CORE, LOAD_CORE = sorted(os.sched_getaffinity(0))[:2]
 CONNECTIONS = 32

@@ -6,7 +6,7 @@ import httpx
 import psutil
 from rig import configure, workload, wrk
 
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 
 TWO_TIERS = [{"name": "edge", "parent": "central"}, {"name": "central"}]
 MIB = 2**20

@@ -7,7 +7,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 from edgebed.protocol.messages import TOKEN_VARIABLE
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 from tests.worlds import busy_workload
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

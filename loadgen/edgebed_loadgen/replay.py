@@ -13,7 +13,7 @@ from edgebed.results.figures import Record, Result, summarise
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.client import ContentClient
 from edgebed_loadgen.pacing import LATE_MS, lateness_warning, schedule
-from edgebed_loadgen.stage import Stage
+from edgebed_loadgen.stages.stage import Stage
 
 MAX_OUTSTANDING = 4000
 GRACE_S = 3.0  # how long an interrupted replay waits for what is outstanding

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 
 from edgebed.errors import UserError
 from edgebed_services.environment import REDIS_VARIABLE, SCENARIO_VARIABLE
-from edgebed_services.server import serve
+from edgebed_services.web.server import serve
 
 
 def _origin(arguments: argparse.Namespace) -> ASGIApp:

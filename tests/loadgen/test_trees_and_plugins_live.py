@@ -1,7 +1,7 @@
 import pytest
 
 from edgebed.errors import UserError
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 from tests.live import ask, replay
 from tests.worlds import EXAMPLE, ROOT, busy_rows, busy_workload, counts, simulated
 

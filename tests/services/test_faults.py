@@ -10,8 +10,8 @@ import pytest
 import redis
 import uvloop
 
-from edgebed_cli.launcher import LocalTestbed
-from edgebed_services import request_log
+from edgebed_cli.deploy.launcher import LocalTestbed
+from edgebed_services.node import request_log
 from tests.live import ask, body_of, content_url, eventually, get, redis_bytes, replay, start_run, titles_in, web
 from tests.services.faults import SETTINGS, WORKLOAD, Load, health, killed, stalled, wait_until_well
 from tests.worlds import HOUR, workload_of

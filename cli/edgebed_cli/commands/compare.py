@@ -8,9 +8,9 @@ from edgebed.errors import UserError
 from edgebed.plugins.policy import Policy
 from edgebed.traces.load import depends_on_seed, trace_for
 from edgebed.traces.workload import Workload
+from edgebed_cli.display.publish import prepare_folder, publish
+from edgebed_cli.display.terminal import progress_bar, say
 from edgebed_cli.flags import Flags, Fresh, Jobs, Json, Out, sweep_flags
-from edgebed_cli.output import prepare_folder, publish
-from edgebed_cli.terminal import progress_bar, say
 
 
 @sweep_flags

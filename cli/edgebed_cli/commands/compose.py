@@ -7,8 +7,8 @@ import typer
 
 from edgebed.errors import UserError
 from edgebed.scenario_file import load_scenario
-from edgebed_cli.compose_file import compose_yaml
-from edgebed_cli.deployment import DEFAULT_PORT
+from edgebed_cli.deploy.compose_file import compose_yaml
+from edgebed_cli.deploy.deployment import DEFAULT_PORT
 from edgebed_cli.flags import Flags, replay_flags
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from edgebed.traces.datasets import DOWNLOADS, TERMS, archive_path, get_data_set
-from edgebed_cli.terminal import say
+from edgebed_cli.display.terminal import say
 
 app = typer.Typer(no_args_is_help=True, help="Download data sets.", rich_markup_mode=None)
 

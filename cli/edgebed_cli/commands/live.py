@@ -10,13 +10,13 @@ import typer
 
 from edgebed.scenario_file import load_scenario
 from edgebed.traces.workload import workload_or_synthetic
-from edgebed_cli.deployment import DEFAULT_PORT
+from edgebed_cli.deploy.deployment import DEFAULT_PORT
+from edgebed_cli.deploy.launcher import LOOPBACK, LocalTestbed
+from edgebed_cli.deploy.supervisor import supervise
+from edgebed_cli.display.publish import prepare_folder
+from edgebed_cli.display.terminal import print_table, say
 from edgebed_cli.flags import Flags, Json, Out, replay_flags, scenario_flags
-from edgebed_cli.launcher import LOOPBACK, LocalTestbed
-from edgebed_cli.output import prepare_folder
-from edgebed_cli.session import check_policies, finish, policy_turns, replay_all
-from edgebed_cli.supervisor import supervise
-from edgebed_cli.terminal import print_table, say
+from edgebed_cli.replays import check_policies, finish, policy_turns, replay_all
 
 UP_POLICY = "anticipate"
 _SAY_WHAT_TO_REPLAY = {"trace", "content", "limit", "warmup", "pace"}

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from edgebed.errors import UserError, suggestion
+from edgebed_cli.display.publish import prepare_folder, publish
 from edgebed_cli.flags import Fresh, Jobs, Json, Out
-from edgebed_cli.output import prepare_folder, publish
 
 PAPERS = ("hassan-2019", "hassan-2022", "ccsb", "lstm-knapsack")
 

@@ -11,7 +11,7 @@ from edgebed.plugins import registry
 from edgebed.plugins.policy import Policy
 from edgebed.plugins.spec import Option
 from edgebed.units import Seconds, format_duration
-from edgebed_cli.terminal import say
+from edgebed_cli.display.terminal import say
 
 _HEADINGS = {
     "eviction": "Eviction rules (each also takes preload=random or preload=popular)",

@@ -9,16 +9,16 @@ from aiohttp import ClientSession
 from edgebed.errors import UserError
 from edgebed.model.scenario import Scenario, build_scenario
 from edgebed.traces.workload import Workload
-from edgebed_cli.deployment import DEFAULT_PORT
+from edgebed_cli.deploy.deployment import DEFAULT_PORT
+from edgebed_cli.deploy.launcher import LOOPBACK
+from edgebed_cli.display.publish import prepare_folder
+from edgebed_cli.display.terminal import say
 from edgebed_cli.flags import Flags, Json, Out, replay_flags
-from edgebed_cli.launcher import LOOPBACK
-from edgebed_cli.output import prepare_folder
-from edgebed_cli.session import Turn, finish, policy_turns, replay_all
-from edgebed_cli.terminal import say
+from edgebed_cli.replays import Turn, finish, policy_turns, replay_all
 from edgebed_loadgen.client import new_session
-from edgebed_loadgen.control import Control
-from edgebed_loadgen.outside import OutsideCaches
-from edgebed_loadgen.testbed import Testbed
+from edgebed_loadgen.stages.control import Control
+from edgebed_loadgen.stages.outside import OutsideCaches
+from edgebed_loadgen.stages.testbed import Testbed
 
 DEFAULT_CONTROLLER = f"http://{LOOPBACK}:{DEFAULT_PORT}"
 

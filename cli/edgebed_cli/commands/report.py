@@ -7,7 +7,7 @@ import typer
 
 from edgebed.errors import UserError
 from edgebed.results.file import load_results
-from edgebed_cli.output import write_new
+from edgebed_cli.display.publish import write_new
 from edgebed_cli.report.page import render_report
 
 

@@ -9,9 +9,9 @@ from edgebed.plugins.policy import Policy
 from edgebed.results.file import Document
 from edgebed.simulation.plain import Simulation
 from edgebed.traces.workload import Workload
+from edgebed_cli.display.publish import prepare_folder, publish
+from edgebed_cli.display.terminal import progress_bar
 from edgebed_cli.flags import Flags, Json, replay_flags
-from edgebed_cli.output import prepare_folder, publish
-from edgebed_cli.terminal import progress_bar
 
 
 @replay_flags

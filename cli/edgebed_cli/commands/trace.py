@@ -8,8 +8,8 @@ import typer
 from edgebed.traces.profile import Profile, profile_of
 from edgebed.traces.workload import Workload
 from edgebed.units import format_bytes, format_duration
+from edgebed_cli.display.terminal import printable
 from edgebed_cli.flags import Flags, Json, scenario_flags
-from edgebed_cli.terminal import printable
 
 app = typer.Typer(no_args_is_help=True, help="Look at traces.", rich_markup_mode=None)
 

@@ -12,7 +12,7 @@ from edgebed.results.file import Document, Estimate
 from edgebed.sweep.statistics import estimate
 from edgebed.sweep.sweep import Sweep
 from edgebed.traces.trace import Trace
-from edgebed_cli.terminal import progress_bar
+from edgebed_cli.display.terminal import progress_bar
 
 Verdict = Literal["holds", "partly holds", "does not hold"]
 

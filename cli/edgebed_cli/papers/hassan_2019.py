@@ -5,8 +5,8 @@ import numpy as np
 from edgebed.results.file import Claim, Document
 from edgebed.scenario_file import load_scenario
 from edgebed.sweep.statistics import estimate
+from edgebed_cli.display.tables import percent
 from edgebed_cli.papers.bench import Bench, against_s3_fifo, hit_ratios, lower, verdict_on
-from edgebed_cli.tables import percent
 
 HASSAN = "hassan-s:flush=true"
 CAPACITIES = ("16KiB", "30KiB")  # in titles of 1 KiB

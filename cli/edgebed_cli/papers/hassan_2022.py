@@ -14,8 +14,8 @@ from edgebed.sweep.statistics import estimate
 from edgebed.traces.load import trace_for
 from edgebed.traces.trace import Trace
 from edgebed.units import DAY_S
+from edgebed_cli.display.tables import percent
 from edgebed_cli.papers.bench import Bench, against_s3_fifo, cells, hit_ratios, lower, paired
-from edgebed_cli.tables import percent
 
 HASSAN = "hassan:flush=true,references=stay"
 ML_20M_TITLES = 27_278

@@ -13,10 +13,10 @@ from edgebed.scenario_file import load_scenario
 from edgebed.simulation.plain import Simulation
 from edgebed.sweep.statistics import estimate
 from edgebed.traces.workload import Workload
+from edgebed_cli.display.tables import percent
+from edgebed_cli.display.terminal import progress_bar
 from edgebed_cli.papers.bench import Bench, against_s3_fifo, lower, paired
 from edgebed_cli.papers.forecast_trial import TOP_K, Trial, run_trial
-from edgebed_cli.tables import percent
-from edgebed_cli.terminal import progress_bar
 
 PAPER_ACCURACY, PAPER_POWER_RATIO = 0.9979, 8.4 / 2.4
 DELAY_SCALE = 20

@@ -11,7 +11,7 @@ from edgebed.results.figures import Figures, Result, ratio
 from edgebed.results.file import Curves, Document, Summary
 from edgebed.sweep.statistics import summarise_cells
 from edgebed.units import format_bytes
-from edgebed_cli.tables import label
+from edgebed_cli.display.tables import label
 
 Json = dict[str, Any]
 

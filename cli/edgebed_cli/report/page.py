@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader
 
 from edgebed.results.file import Document
 from edgebed.scenario_file import scenario_toml
-from edgebed_cli.tables import tables_of
+from edgebed_cli.display.tables import tables_of
 
 
 def render_report(document: Document) -> str:

@@ -5,10 +5,10 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.types import ASGIApp
 
 from edgebed.protocol.messages import Placement, Report, ReportRequest, Tape
-from edgebed_services.api import as_json
 from edgebed_services.cache import commands
 from edgebed_services.cache.service import CacheService
-from edgebed_services.node_app import node_api, with_content_route
+from edgebed_services.node.app import node_api, with_content_route
+from edgebed_services.web.api import as_json
 
 
 class _AnyText(PathConvertor):

@@ -11,7 +11,7 @@ from edgebed.model.scenario import Settings
 from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, Placement, Tape, TitleId
 from edgebed_services.cache.fills import MAX_PENDING_FILLS
 from edgebed_services.cache.service import CacheService
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.refusal import Refusal
 
 
 class Prefetch(Settings):

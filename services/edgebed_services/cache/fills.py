@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Iterable
 
 from edgebed.model.catalog import ChunkId
 from edgebed_services.cache.upstream import Fetched
-from edgebed_services.refusal import Outdated, Refusal
+from edgebed_services.web.refusal import Outdated, Refusal
 
 MAX_PENDING_FILLS = 4096
 PREFETCHES_AT_ONCE = 24

@@ -15,9 +15,9 @@ from edgebed_services.cache.fills import Fills
 from edgebed_services.cache.redis_channel import RedisDown
 from edgebed_services.cache.store import ChunkStore
 from edgebed_services.cache.upstream import Fetched, Upstream
-from edgebed_services.content_route import Via
-from edgebed_services.link import EmulatedLink
-from edgebed_services.refusal import Refusal
+from edgebed_services.node.content_route import Via
+from edgebed_services.node.link import EmulatedLink
+from edgebed_services.web.refusal import Refusal
 
 READ_AHEAD_BYTES = 2**20  # what one slow client can make the cache hold in memory
 

@@ -14,11 +14,11 @@ from edgebed_services.allowed_policies import parse_allowed
 from edgebed_services.cache.live_cache import LiveCache
 from edgebed_services.cache.store import ChunkStore
 from edgebed_services.cache.upstream import Upstream
-from edgebed_services.content_route import ContentRoute
-from edgebed_services.link import EmulatedLink
-from edgebed_services.node_service import NodeService
-from edgebed_services.request_log import ENTRIES_PER_BATCH, RequestLog
-from edgebed_services.tally import Tally
+from edgebed_services.node.content_route import ContentRoute
+from edgebed_services.node.link import EmulatedLink
+from edgebed_services.node.request_log import ENTRIES_PER_BATCH, RequestLog
+from edgebed_services.node.service import NodeService
+from edgebed_services.node.tally import Tally
 
 REDIS_CHECK_INTERVAL_S = 0.5
 

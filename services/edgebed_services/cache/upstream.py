@@ -11,9 +11,9 @@ from yarl import URL
 
 from edgebed.model.catalog import Catalog, ChunkId
 from edgebed.model.scenario import ORIGIN
-from edgebed_services.content_route import PREFETCH_HEADER, PREFIX
-from edgebed_services.http_client import new_session
-from edgebed_services.refusal import Outdated, Refusal
+from edgebed_services.node.content_route import PREFETCH_HEADER, PREFIX
+from edgebed_services.web.client import new_session
+from edgebed_services.web.refusal import Outdated, Refusal
 
 SILENCE_S = 1.0
 """A node that has finished no fetch for this long is asked for /healthz, and gets as long again to answer."""

@@ -20,14 +20,14 @@ from edgebed.protocol.messages import (
     TopologyMessage,
     Warmup,
 )
-from edgebed_services.api import new_api
 from edgebed_services.controller.controller import Controller
 from edgebed_services.controller.fleet import Fleet
 from edgebed_services.controller.node_client import NodeClient
 from edgebed_services.controller.totals import totals
 from edgebed_services.dashboard.routes import Dashboard
-from edgebed_services.http_client import new_session
-from edgebed_services.metrics import controller_metrics
+from edgebed_services.web.api import new_api
+from edgebed_services.web.client import new_session
+from edgebed_services.web.metrics import controller_metrics
 
 INTERNAL_NAME = "controller"
 _CONNECTIONS_PER_NODE = 16

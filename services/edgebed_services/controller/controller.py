@@ -31,8 +31,8 @@ from edgebed_services.controller.history import History
 from edgebed_services.controller.journal import Journal, Logged
 from edgebed_services.controller.node_client import WORK_WITHIN_S
 from edgebed_services.controller.planning import Planning
-from edgebed_services.refusal import Refusal
-from edgebed_services.request_log import ENTRIES_PER_BATCH
+from edgebed_services.node.request_log import ENTRIES_PER_BATCH
+from edgebed_services.web.refusal import Refusal
 
 POLL_INTERVAL_S = 0.25
 BUSY_POLL_INTERVAL_S = 0.05  # while a planner that reacts has requests to react to, or the edges' logs back up

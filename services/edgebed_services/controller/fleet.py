@@ -10,7 +10,7 @@ from edgebed.errors import UserError
 from edgebed.model.catalog import Audience
 from edgebed.protocol.messages import NodeConditions, Placement, Report, Setup
 from edgebed_services.controller.node_client import WORK_WITHIN_S, NodeClient
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.refusal import Refusal
 
 WATCH_INTERVAL_S = 0.5
 

@@ -14,7 +14,7 @@ from edgebed.model.catalog import Catalog
 from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.cache_status import serving_cache
 from edgebed.protocol.messages import NodeAddress, NodeStats, Placement, Report, ReportRequest, Setup
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.refusal import Refusal
 
 ANSWER_WITHIN_S = 2.0
 WORK_WITHIN_S = 600.0

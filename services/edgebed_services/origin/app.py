@@ -3,7 +3,7 @@
 from starlette.types import ASGIApp
 
 from edgebed.protocol.messages import FileListing
-from edgebed_services.node_app import node_api, with_content_route
+from edgebed_services.node.app import node_api, with_content_route
 from edgebed_services.origin.service import OriginService
 
 

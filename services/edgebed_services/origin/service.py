@@ -10,10 +10,10 @@ from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.content_folder import ContentFolder, FileChanged, Listed
 from edgebed.protocol.generated_content import chunk_body
 from edgebed.protocol.messages import FileListing, NodeStats, Setup
-from edgebed_services.content_route import ContentRoute, Via
-from edgebed_services.node_service import NodeService
-from edgebed_services.refusal import Outdated
-from edgebed_services.tally import Tally
+from edgebed_services.node.content_route import ContentRoute, Via
+from edgebed_services.node.service import NodeService
+from edgebed_services.node.tally import Tally
+from edgebed_services.web.refusal import Outdated
 
 SCAN_INTERVAL_S = 0.5
 SETTLED_AFTER_S = 0.3  # a file that changed more recently may still be being written

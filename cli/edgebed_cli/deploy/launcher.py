@@ -18,9 +18,9 @@ from edgebed.errors import UserError
 from edgebed.protocol.messages import TOKEN_VARIABLE, ControllerStats
 from edgebed.scenario_file import scenario_toml
 from edgebed.traces.workload import Workload
-from edgebed_cli import reaper
-from edgebed_cli.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
-from edgebed_cli.ports import reserve
+from edgebed_cli.deploy import reaper
+from edgebed_cli.deploy.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
+from edgebed_cli.deploy.ports import reserve
 from edgebed_services.environment import PREPARED_FILE, REDIS_VARIABLE, SCENARIO_VARIABLE
 
 LOOPBACK = "127.0.0.1"

@@ -16,8 +16,8 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from edgebed.errors import UserError
-from edgebed_services.guard import Guard
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.guard import Guard
+from edgebed_services.web.refusal import Refusal
 
 _MOST_PROBLEMS_SHOWN = 20
 

@@ -3,8 +3,8 @@
 import time
 
 from edgebed.errors import PolicyError
-from edgebed_cli.launcher import LocalTestbed
-from edgebed_cli.terminal import say
+from edgebed_cli.deploy.launcher import LocalTestbed
+from edgebed_cli.display.terminal import say
 
 RESTART_AFTER_S = 5.0  # long enough to see what the others do without it
 _INTERVAL_S = 0.5

@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from edgebed.errors import UserError
-from edgebed_cli.launcher import LocalTestbed
-from edgebed_cli.ports import reserve
+from edgebed_cli.deploy.launcher import LocalTestbed
+from edgebed_cli.deploy.ports import reserve
 from tests.live import EDGEBED, edgebed, eventually, web
 from tests.worlds import busy_workload
 

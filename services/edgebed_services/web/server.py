@@ -8,7 +8,7 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from edgebed_services.http_client import SERVER_KEEP_ALIVE_S
+from edgebed_services.web.client import SERVER_KEEP_ALIVE_S
 
 _LONGEST_HELD_BYTES = 1024
 

@@ -7,11 +7,11 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from edgebed.model.catalog import MAX_ID_LENGTH
 from edgebed.protocol.messages import NodeConditions, NodeStats, Setup
-from edgebed_services.api import new_api
-from edgebed_services.content_route import PREFIX
-from edgebed_services.metrics import node_metrics
-from edgebed_services.node_service import NodeService
-from edgebed_services.refusal import Outdated, Refusal
+from edgebed_services.node.content_route import PREFIX
+from edgebed_services.node.service import NodeService
+from edgebed_services.web.api import new_api
+from edgebed_services.web.metrics import node_metrics
+from edgebed_services.web.refusal import Outdated, Refusal
 
 _CONTENT_HEADERS = {
     "Range": "One range of bytes.",

@@ -6,7 +6,7 @@ from time import time
 
 from edgebed.model.catalog import MAX_USER_LENGTH
 from edgebed.protocol.messages import LogEntry
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.refusal import Refusal
 
 MAX_ENTRIES = 100_000
 ENTRIES_PER_BATCH = 10_000

@@ -11,7 +11,7 @@ from edgebed.model.catalog import Catalog
 from edgebed.model.scenario import build_scenario
 from edgebed.protocol.content_folder import ContentFolder, FileChanged
 from edgebed.traces.workload import Workload
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 from tests.live import ask, eventually, get, replay, web
 from tests.worlds import counts, simulated
 

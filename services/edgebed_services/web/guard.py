@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.units import format_bytes
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.refusal import Refusal
 
 MAX_BODY_BYTES = 2**20
 LARGER_BODIES = {

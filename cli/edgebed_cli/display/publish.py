@@ -11,9 +11,9 @@ import polars as pl
 
 from edgebed.errors import UserError
 from edgebed.results.file import Document
+from edgebed_cli.display.tables import tables_of
+from edgebed_cli.display.terminal import print_table, printable, say
 from edgebed_cli.report.page import render_report
-from edgebed_cli.summary import print_document
-from edgebed_cli.terminal import say
 
 RESULTS_FOLDER = Path("results")
 
@@ -68,3 +68,19 @@ def write_new(folder: Path, files: Mapping[str, str]) -> list[Path]:
 def csv_text(frame: pl.DataFrame) -> str:
     """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
     return frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")).write_csv()
+
+
+def print_document(document: Document) -> None:
+    print(printable(document.heading))
+    for table in tables_of(document):
+        print(f"\n{table.title}\n" if table.title else "")
+        print_table(table.header, table.rows, text_columns=table.text_columns)
+        if table.legend:
+            print("", *map(printable, table.legend), sep="\n")
+    for claim in document.claims:
+        print(printable(f"\n{claim.claim}: {claim.verdict.upper()}"))
+        print(printable(f"  paper:    {claim.paper}\n  measured: {claim.measured}"))
+    if document.claims:
+        print()
+    for line in document.remarks:
+        print(printable(line))

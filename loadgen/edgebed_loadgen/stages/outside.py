@@ -13,7 +13,7 @@ from edgebed.model.plan import Request
 from edgebed.model.scenario import ORIGIN
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
-from edgebed_loadgen.testbed import Testbed
+from edgebed_loadgen.stages.testbed import Testbed
 
 
 class OutsideCaches:

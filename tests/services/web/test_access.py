@@ -6,10 +6,10 @@ import pytest
 import uvloop
 
 from edgebed.protocol.messages import TOKEN_VARIABLE
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 from edgebed_services.cache import fills
-from edgebed_services.guard import LARGER_BODIES, MAX_BODY_BYTES
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.guard import LARGER_BODIES, MAX_BODY_BYTES
+from edgebed_services.web.refusal import Refusal
 from tests.live import ask, get, replay, start_run, web
 from tests.worlds import busy_rows, busy_workload, workload_of
 

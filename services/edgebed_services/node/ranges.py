@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import parse_qs
 
-from edgebed_services.refusal import Refusal
+from edgebed_services.web.refusal import Refusal
 
 MAX_RANGES = 16
 

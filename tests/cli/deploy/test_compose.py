@@ -3,7 +3,7 @@ import tomllib
 import yaml
 
 from edgebed.model.scenario import build_scenario
-from edgebed_cli.compose_file import WORK_FOLDER, compose_yaml
+from edgebed_cli.deploy.compose_file import WORK_FOLDER, compose_yaml
 from tests.live import edgebed
 from tests.worlds import ROOT
 

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from edgebed.errors import UserError
 from edgebed.model.events import Conditions
 from edgebed.protocol.messages import NodeStats, Role, Setup
-from edgebed_services.content_route import ContentRoute
-from edgebed_services.refusal import Refusal
-from edgebed_services.tally import Tally
+from edgebed_services.node.content_route import ContentRoute
+from edgebed_services.node.tally import Tally
+from edgebed_services.web.refusal import Refusal
 
 NEW_CATALOG_WITHIN_S = 4.0
 

@@ -16,7 +16,7 @@ from edgebed.scenario_file import PATH_FIELDS, scenario_toml
 from edgebed.traces.datasets import DOWNLOADS
 from edgebed.traces.load import GENERATORS
 from edgebed.traces.reading.layouts import find_data_set
-from edgebed_cli.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
+from edgebed_cli.deploy.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
 from edgebed_services.environment import REDIS_VARIABLE, SCENARIO_VARIABLE
 
 IMAGE = "localhost/edgebed"

@@ -18,14 +18,14 @@ from edgebed.results.file import Document
 from edgebed.simulation.plain import Simulation
 from edgebed.traces.workload import Workload
 from edgebed.units import format_duration
-from edgebed_cli.output import publish
-from edgebed_cli.terminal import progress_bar, say
+from edgebed_cli.display.publish import publish
+from edgebed_cli.display.terminal import progress_bar, say
 from edgebed_loadgen.client import new_session
-from edgebed_loadgen.control import Control
 from edgebed_loadgen.pacing import schedule
 from edgebed_loadgen.replay import Replay
-from edgebed_loadgen.stage import Stage
-from edgebed_loadgen.testbed import Testbed
+from edgebed_loadgen.stages.control import Control
+from edgebed_loadgen.stages.stage import Stage
+from edgebed_loadgen.stages.testbed import Testbed
 
 INTERRUPTED_STATUS = 130
 _LONG_REPLAY_S = 300

@@ -9,11 +9,11 @@ from starlette.types import Receive, Scope, Send
 from edgebed.model.catalog import MAX_ID_LENGTH, Catalog
 from edgebed.model.counters import EDGE, ERROR
 from edgebed.protocol.content_folder import DEFAULT_MEDIA_TYPE, media_type
-from edgebed_services.link import EmulatedLink
-from edgebed_services.refusal import Refusal
-from edgebed_services.request_log import RequestLog
-from edgebed_services.selection import Selection, select
-from edgebed_services.tally import Tally
+from edgebed_services.node.link import EmulatedLink
+from edgebed_services.node.ranges import Selection, select
+from edgebed_services.node.request_log import RequestLog
+from edgebed_services.node.tally import Tally
+from edgebed_services.web.refusal import Refusal
 
 PREFIX = "/content/"
 PREFETCH_HEADER = "x-prefetch"

@@ -12,7 +12,7 @@ from edgebed.model.plan import Request
 from edgebed.protocol.messages import Advance, ControllerStats, NodeConditions, RunStarted, Warmup
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
-from edgebed_loadgen.control import Control, ControllerUnavailable
+from edgebed_loadgen.stages.control import Control, ControllerUnavailable
 
 
 class Testbed:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from edgebed_cli.ports import reserve
+from edgebed_cli.deploy.ports import reserve
 from tests.live import edgebed, edgebed_json, eventually
 from tests.worlds import ROOT
 

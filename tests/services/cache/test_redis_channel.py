@@ -4,7 +4,7 @@ import pytest
 import redis
 import uvloop
 
-from edgebed_cli.launcher import redis_server
+from edgebed_cli.deploy.launcher import redis_server
 from edgebed_services.cache.redis_channel import RedisChannel, RedisDown
 from tests.live import eventually
 

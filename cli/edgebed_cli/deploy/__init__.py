@@ -1,0 +1,1 @@
+"""Starts a testbed: as local processes, or through a compose file."""

@@ -1,0 +1,1 @@
+"""What a replay runs against: an edgebed testbed, or other HTTP caches."""
