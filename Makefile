@@ -23,7 +23,7 @@ lint: .venv/dev-installed
 # Pins the newest releases of everything that edgebed and its extras need.
 constraints:
 	$(PYTHON) -m venv --clear .venv/pins
-	.venv/pins/bin/pip install --quiet '.[dev,lstm,cluster]'
+	.venv/pins/bin/pip install --quiet '.[dev,lstm,cluster,reference]'
 	.venv/pins/bin/pip freeze --exclude edgebed > constraints.txt
 	rm -rf .venv/pins
 
@@ -39,4 +39,5 @@ $(BIN)/python:
 
 .venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --no-compile --editable '.[dev,lstm,cluster]'
+	$(INSTALL) --only-binary :all: libcachesim || echo "libcachesim has no wheel here; the tests that need it will be skipped."
 	touch $@ .venv/demo-installed

@@ -35,6 +35,10 @@ def real_data(name):
     return path
 
 
+def libcachesim():
+    return pytest.importorskip("libcachesim", reason="libcachesim is not installed; it has wheels for few platforms")
+
+
 def trace_of(rows, *, sizes=None, genres=None, titles=(), **more):
     """Rows are (time, user, title), in time order."""
     title_ids = sorted(

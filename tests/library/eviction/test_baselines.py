@@ -1,12 +1,11 @@
 import itertools
 
-import libcachesim
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.worlds import HOUR, busy_workload, held, simulated, workload_of
+from tests.worlds import HOUR, busy_workload, held, libcachesim, simulated, workload_of
 
 
 def run(titles, policy, **settings):
@@ -14,12 +13,13 @@ def run(titles, policy, **settings):
 
 
 def libcachesim_hits(cache, titles, sizes):
-    return [cache.get(libcachesim.Request(obj_id=title + 1, obj_size=sizes[title])) for title in titles]
+    return [cache.get(libcachesim().Request(obj_id=title + 1, obj_size=sizes[title])) for title in titles]
 
 
-@pytest.mark.parametrize(("policy", "reference"), [("lru", libcachesim.LRU), ("fifo", libcachesim.FIFO)])
+@pytest.mark.parametrize("policy", ["lru", "fifo"])
 @pytest.mark.parametrize("seed", range(4))
-def test_unequal_sizes_give_libcachesims_hit_sequence(policy, reference, seed):
+def test_unequal_sizes_give_libcachesims_hit_sequence(policy, seed):
+    reference = getattr(libcachesim(), policy.upper())
     random = np.random.default_rng(seed)
     sizes = dict(enumerate((random.pareto(1, 300) * 200 + 1).astype(int).tolist()))
     titles = (random.zipf(1.2, 4000) % 300).tolist()

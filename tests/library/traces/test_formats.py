@@ -1,7 +1,6 @@
 import gzip
 from datetime import UTC, datetime
 
-import libcachesim
 import numpy as np
 import polars as pl
 import pytest
@@ -11,7 +10,7 @@ import edgebed
 from edgebed.traces.formats.oracle_general import RECORD
 from edgebed.traces.profile import profile_of
 from edgebed.traces.reading.layouts import ML_100K_GENRES
-from tests.worlds import HOUR, real_data, workload_of
+from tests.worlds import HOUR, libcachesim, real_data, workload_of
 
 LOG = """\
 10.0.0.1 - - [01/Aug/1995:02:00:00 -0400] "GET /a?x=1 HTTP/1.0" 200 1713
@@ -56,6 +55,7 @@ def test_parquet_gives_the_same_trace_as_text(kind, tmp_path):
 
 
 def test_oracle_general_gives_libcachesims_own_hit_count(tmp_path):
+    reference = libcachesim()
     random = np.random.default_rng(0)
     objects, records = random.zipf(1.3, 5000) % 400, np.zeros(5000, RECORD)
     records["time"], records["next"] = 30_000 + np.arange(5000) // 7, -1
@@ -63,8 +63,8 @@ def test_oracle_general_gives_libcachesims_own_hit_count(tmp_path):
     records["size"] = np.append(0, random.integers(1, 200_000, 399))[objects]
     records.tofile("t.oracleGeneral")
     (tmp_path / "unnamed.zst").write_bytes(zstandard.compress(records.tobytes()))
-    reader = libcachesim.TraceReader("t.oracleGeneral", libcachesim.TraceType.ORACLE_GENERAL_TRACE)
-    miss_ratio, _ = libcachesim.LRU(3_000_000, hashpower=12).process_trace(reader)
+    reader = reference.TraceReader("t.oracleGeneral", reference.TraceType.ORACLE_GENERAL_TRACE)
+    miss_ratio, _ = reference.LRU(3_000_000, hashpower=12).process_trace(reader)
     for path in ("t.oracleGeneral", "unnamed.zst"):
         (result,) = edgebed.simulate(edgebed.build_scenario(trace=path, regions=1, edge_capacity="3MB"), "lru").results
         assert result.edge_hits == round((1 - miss_ratio) * np.count_nonzero(records["size"]))
