@@ -12,7 +12,7 @@ import redis
 
 from edgebed import load_scenario
 from edgebed.traces.workload import Workload
-from edgebed_cli.launcher import LocalTestbed
+from edgebed_cli.deploy.launcher import LocalTestbed
 from tests.live import ask, body_of, eventually, get, web
 from tests.release.reading import STORED, holds, stored_json
 

@@ -8,13 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from edgebed.model.counters import Counters
-from edgebed.model.counters import EdgeFigures
-from edgebed.model.counters import CENTRAL
-from edgebed.model.counters import EDGE
-from edgebed.model.counters import ERROR
-from edgebed.model.counters import ORIGIN
-from edgebed.model.counters import TIERS
+from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN, TIERS, Counters, EdgeFigures
 from edgebed.traces.workload import Workload
 
 Mode = Literal["simulated", "ordered", "open-loop"]

@@ -10,12 +10,12 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from edgebed.errors import UserError, first_problem
-from edgebed.results.figures import Result
 from edgebed.model.scenario import Scenario
+from edgebed.results.figures import Result
 from edgebed.traces.files.source import Source
 from edgebed.traces.files.text import decoded
-from edgebed.units import format_bytes
 from edgebed.traces.workload import Workload
+from edgebed.units import format_bytes
 
 FORMAT = 1
 
