@@ -13,6 +13,9 @@ from edgebed.model.social.behaviour import Behaviour
 
 NO_SIZE = -1
 NO_USER = -1
+TO_THE_END = -1
+NOT_LOGGED = -1
+ROW_COLUMNS = ("times", "users", "titles", "regions", "starts", "stops", "logged_hits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,11 @@ class Trace:
     read_as: str = "generated"
     sha256: str = ""
     """Of what was read, not of the file: the same requests give the same checksum in any format."""
+    starts: Ints | None = None
+    stops: Ints | None = None
+    """Where rows carry byte ranges: each asks for `start` up to, not including, `stop`, which may be TO_THE_END."""
+    logged_hits: NDArray[np.int8] | None = None
+    """Where the log has a cache status: 1 for a hit, 0 for a miss, or NOT_LOGGED."""
 
     def __post_init__(self) -> None:
         if not self.sha256:
@@ -57,14 +65,13 @@ class Trace:
 
     def rows(self, start: int, stop: int | None) -> "Trace":
         """Some of the requests, with the whole trace's catalogue and checksum."""
-        rows = slice(start, stop)
-        regions = None if self.regions is None else self.regions[rows]
-        return replace(self, times=self.times[rows], users=self.users[rows], titles=self.titles[rows], regions=regions)
+        columns = {name: column for name in ROW_COLUMNS if (column := getattr(self, name)) is not None}
+        return replace(self, **{name: column[start:stop] for name, column in columns.items()})
 
     def _checksum(self) -> str:
         lists = [self.user_ids, self.title_ids, self.genres, self.region_ids, self.user_attributes, self.ties]
         digest = sha256(json.dumps(lists, sort_keys=True).encode())
-        for column in (self.times, self.users, self.titles, self.sizes, self.regions):
+        for column in (self.times, self.users, self.titles, self.sizes, self.regions, self.starts, self.stops):
             if column is not None:
                 digest.update(np.ascontiguousarray(column).data)
         return digest.hexdigest()

@@ -25,6 +25,9 @@ class DataSet:
     requests: Source
     catalog: Source | None = None
     users: Source | None = None
+    more_requests: tuple[Source, ...] = ()
+    """Further files of requests. Rows of the same time keep the order of the files."""
+    notes: tuple[str, ...] = ()
 
 
 def find_data_set(path: Path) -> DataSet:

@@ -1,0 +1,19 @@
+"""What the user has said about how to read a trace."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+
+@dataclass(frozen=True)
+class Choices:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    time_format: str | None = None
+    log_format: str | None = None
+    """An nginx `log_format` string."""
+    ignore_query: bool = False
+    strict: bool = False
+    """Stop at the first odd row."""
+    sample: Fraction | None = None
+    """The share of the titles to keep."""
+    region_by_file: bool = False
