@@ -1,6 +1,7 @@
 """Small workloads for tests, and the real traces where they can be found."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,23 @@ def busy_workload(seed=0, rows=None, **settings):
     defaults = {"title_size": "500..3000", "chunk_size": 1024, "edge_capacity": "12%", "central_capacity": None}
     defaults |= {"warmup": 0.25, "slot": "6h", "seed": seed} | ({} if "nodes" in settings else {"regions": 3})
     return workload_of(rows or busy_rows(seed), genres=genres, **defaults | settings)
+
+
+def with_columns(workload, **columns):
+    trace = replace(workload.trace, **columns)
+    return replace(workload, whole=trace, trace=trace)
+
+
+def with_spans(workload, spans):
+    starts, stops = np.array(spans).T
+    return with_columns(workload, starts=starts, stops=stops)
+
+
+def in_parts(workload):
+    """Half of the requests start at the beginning, and most stop before the end."""
+    random, sizes = np.random.default_rng(len(workload)), workload.lengths(slice(None))
+    starts = random.integers(sizes) * random.integers(2, size=len(sizes))
+    return with_spans(workload, np.column_stack((starts, starts + 1 + random.integers(2 * sizes))))
 
 
 def simulated(workload, policy):

@@ -8,11 +8,12 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
+from edgebed.model.catalog import Span
 from edgebed.model.counters import ERROR
 from edgebed.model.plan import Request
 from edgebed.protocol.cache_status import tier_of, tier_of_x_cache
 from edgebed.protocol.content_folder import ContentFolder, FileChanged
-from edgebed.protocol.generated_content import is_chunk_body
+from edgebed.protocol.generated_content import chunk_body, is_chunk_body
 from edgebed.traces.workload import Workload
 
 STALL_TIMEOUT_S = 30.0
@@ -37,23 +38,26 @@ class ContentClient:
         self._session = session
         self._catalog = workload.catalog
         folder = workload.scenario.content
-        self._is_right = ContentFolder(folder).is_chunk_body if folder else is_chunk_body
+        files = ContentFolder(folder) if folder else None
+        self._body, self._is_right = (files.chunk_body, files.is_chunk_body) if files else (chunk_body, is_chunk_body)
         self._urls: dict[tuple[int, int], URL] = {}
         self._unlabelled = 0
         self._bases = [f"{url.rstrip('/')}/content/" for url in edge_urls]
 
-    async def fetch(self, request: Request, row: int) -> tuple[int, float]:
+    async def fetch(self, request: Request, row: int, span: Span | None = None) -> tuple[int, float]:
         """The tier that served the first chunk, and when it arrived."""
         url = self._urls.get((request.region, request.title)) or self._url(request.region, request.title)
         headers = {"X-Trace": f"{request.time!r} {row}"}
         if request.user is not None:
             headers["X-User"] = quote(request.user, safe="")
+        if span is not None and span[1] - span[0] < self._catalog.sizes[request.title]:
+            headers["Range"] = f"bytes={span[0]}-{span[1] - 1}"
         try:
             async with self._session.get(url, headers=headers, allow_redirects=False) as response:
                 arrived = perf_counter()
-                if response.status != 200:
+                if response.status != (206 if "Range" in headers else 200):
                     return self._failed(f"status {response.status}")
-                if not await self._has_right_body(response, request.title):
+                if not await self._has_right_body(response, request.title, span):
                     return self._failed("wrong bytes")
                 return self._tier(response), arrived
         except TimeoutError:
@@ -86,10 +90,13 @@ class ContentClient:
         self._unlabelled += "Cache-Status" not in headers
         return tier_of(",".join(headers.getall("Cache-Status", ())))
 
-    async def _has_right_body(self, response: aiohttp.ClientResponse, title: int) -> bool:
-        body = response.content
-        for chunk in self._catalog.chunks(title):
-            if not self._is_right(self._catalog, chunk, await body.readexactly(self._catalog.chunk_bytes(chunk))):
+    async def _has_right_body(self, response: aiohttp.ClientResponse, title: int, span: Span | None) -> bool:
+        body, catalog = response.content, self._catalog
+        for chunk in catalog.chunks(title, span):
+            part = catalog.within(chunk, span)
+            piece = await body.readexactly(part.stop - part.start)
+            is_whole = len(piece) == catalog.chunk_bytes(chunk)
+            if not (self._is_right(catalog, chunk, piece) if is_whole else piece == self._body(catalog, chunk)[part]):
                 return False
         return body.at_eof() or not await body.read(1)
 

@@ -63,7 +63,10 @@ class Replay:
         for start in range(0, warmup, MAX_WARMUP_BATCH):
             if not self._stop.is_set():
                 stop = min(start + MAX_WARMUP_BATCH, warmup)
-                if not await self._stage.fast_forward(list(self._workload.requests(start, stop))):
+                spans = self._workload.spans(slice(start, stop))
+                if not await self._stage.fast_forward(
+                    list(self._workload.requests(start, stop)), [] if spans is None else spans.tolist()
+                ):
                     await self._in_order(start, stop)
                 self._on_progress(stop)
 
@@ -136,7 +139,8 @@ class Replay:
 
     async def _request(self, row: int, request: Request, due: float) -> None:
         self._late += (perf_counter() - due) * 1000 > LATE_MS
-        tier, arrived = await self._client.fetch(request, row)
+        spans = self._workload.spans(slice(row, row + 1))
+        tier, arrived = await self._client.fetch(request, row, None if spans is None else spans[0].tolist())
         if (counted := row - self._workload.warmup) >= 0:
             self._record.tiers[counted] = tier
             self._record.latency_ms[counted] = max(0.0, arrived - due) * 1000

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from edgebed.results.figures import Result, ratio
-from edgebed.results.file import Comparison, Document, Estimate, Summary, TextTable
+from edgebed.results.file import AsLogged, Comparison, Document, Estimate, Summary, TextTable
 
 _TRAFFIC = "traffic: bytes into the edges and out of the origin, prefetches included, per byte requested."
 
@@ -13,16 +13,18 @@ def tables_of(document: Document) -> list[TextTable]:
     if document.has_one_setting:
         comparison = document.comparison
         tables.insert(0, _comparison_table(comparison) if comparison else _results_table(document.results))
+        if document.as_logged:
+            _add_as_logged(tables[0], document.as_logged)
         if not comparison and any(result.phases for result in document.results):
             tables.insert(1, _phases_table(document.results))
     return tables
 
 
 def label(row: Result | Summary) -> str:
-    marks = ["sees the future"] * row.sees_future
+    marks = ["sees the future"] * row.sees_future + ([caveat] if (caveat := getattr(row, "caveat", None)) else [])
     if isinstance(row, Result) and row.status != "complete":
         marks.append(row.status)
-    return row.policy + (f" ({', '.join(marks)})" if marks else "")
+    return row.policy + (f" ({'; '.join(marks)})" if marks else "")
 
 
 def percent(estimate: Estimate, sign: str = "") -> str:
@@ -56,6 +58,13 @@ def _results_table(results: Sequence[Result]) -> TextTable:
         f"p50, p99: {results[0].latency_kind} time to the first byte{links}.",
     ]
     return TextTable(header=header, rows=rows, legend=legend)
+
+
+def _add_as_logged(table: TextTable, logged: AsLogged) -> None:
+    hits = f"{logged.edge_hit_ratio:.1%}"
+    cells = {"policy": "as logged", "edge": hits, "edge hits": hits, "bytes\nedge": f"{logged.edge_byte_hit_ratio:.1%}"}
+    table.rows.append([cells.get(heading, "") for heading in table.header])
+    table.legend.append(f"as logged: the log's own cache status, which {logged.requests:,} counted requests have.")
 
 
 def _phases_table(results: Sequence[Result]) -> TextTable:

@@ -7,6 +7,7 @@ import numpy as np
 
 from edgebed.errors import UserError
 from edgebed.model import counters
+from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
 from edgebed.model.plan import Request
@@ -17,7 +18,7 @@ from edgebed_loadgen.stages.testbed import Testbed
 
 
 class OutsideCaches:
-    """One for each region. They tell only whether a response hit, so a miss counts as its whole title fetched."""
+    """One for each region. They tell only whether a response hit, so a miss counts as all of its bytes fetched."""
 
     def __init__(
         self, session: aiohttp.ClientSession, urls: Sequence[str], origin: tuple[Testbed, Workload] | None = None
@@ -42,7 +43,7 @@ class OutsideCaches:
             await self._origin[0].open(self._origin[1], "lru")
         return []
 
-    async def fast_forward(self, requests: list[Request]) -> bool:
+    async def fast_forward(self, requests: list[Request], spans: Sequence[Span] = ()) -> bool:
         return False
 
     async def start_measuring(self) -> None:
@@ -63,7 +64,7 @@ class OutsideCaches:
     def complete(self, record: Record) -> None:
         workload = self._workload
         rows = slice(workload.warmup, workload.warmup + len(record.tiers))
-        sizes, regions = workload.catalog.sizes[workload.trace.titles[rows]], workload.regions[rows]
+        sizes, regions = workload.lengths(rows), workload.regions[rows]
         for counted, sample in record.samples.items():
             places = regions[:counted].astype(np.int64) * 4 + record.tiers[:counted]
             by_tier = np.bincount(places, sizes[:counted], 4 * len(self.edge_urls)).astype(np.int64).reshape(-1, 4)

@@ -1,7 +1,9 @@
 """What a replay runs against."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
+from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
 from edgebed.model.plan import Request
@@ -17,7 +19,7 @@ class Stage(Protocol):
     async def open(self, workload: Workload, policy: str) -> list[int]:
         """Gets ready, and returns the rows before which the clock must advance."""
 
-    async def fast_forward(self, requests: list[Request]) -> bool:
+    async def fast_forward(self, requests: list[Request], spans: Sequence[Span] = ()) -> bool:
         """Takes warm-up requests without their being sent, if it can."""
 
     async def start_measuring(self) -> None: ...

@@ -1,11 +1,13 @@
 """An edgebed testbed as the stage of a replay."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from pydantic import BaseModel
 
 from edgebed.core.director import planning_rows
 from edgebed.errors import PolicyError, UserError
+from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
 from edgebed.model.plan import Request
@@ -28,8 +30,10 @@ class Testbed:
         self._first = self._stats = await self._control.stats()
         return planning_rows(workload.trace.times, workload.scenario.slot_s, started.cadence)
 
-    async def fast_forward(self, requests: list[Request]) -> bool:
-        await self._control.call("POST", "/run/warmup", Warmup.model_construct(requests=requests))
+    async def fast_forward(self, requests: list[Request], spans: Sequence[Span] = ()) -> bool:
+        await self._control.call(
+            "POST", "/run/warmup", Warmup.model_construct(requests=requests, spans=list(map(tuple, spans)))
+        )
         return True
 
     async def start_measuring(self) -> None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from edgebed.core.director import Director, Round
 from edgebed.core.policy_view import Holdings
+from edgebed.model.catalog import Span
 from edgebed.model.plan import Plan, Request
 from edgebed.plugins.policy import Policy
 from edgebed.protocol.messages import Placement, Setup, Tape
@@ -54,21 +55,23 @@ class Planning:
         number = self._director.slot_number if self._director else None
         return number is not None and number < until // self.network.slot_s
 
-    def rehearse(self, requests: Sequence[Request], *, taped: bool) -> tuple[dict[str, Plan], dict[str, list[Tape]]]:
+    def rehearse(
+        self, requests: Sequence[Request], *, taped: bool, spans: Sequence[Span] = ()
+    ) -> tuple[dict[str, Plan], dict[str, list[Tape]]]:
         """Runs requests through simulated caches. Returns each cache's last plan and, if taped, its tape."""
         for cache in self.network.caches:
             node = self._twin.nodes[cache.name]
             node.tape, cache.holdings = [] if taped else None, node.holdings
         last_plans: dict[str, Plan] = {}
-        for time, at_once in groupby(self._in_order(requests), lambda request: request.time):
+        for time, at_once in groupby(zip_longest(self._in_order(requests), spans), lambda row: row[0].time):
             batch = list(at_once)
             if self._director is not None:
                 for plans in self._director.advance(time):
                     self._twin.apply(plans)
                     last_plans.update(plans)
-                self._director.observe(batch)
-            for request in batch:
-                self._twin.serve_one(request.title, request.region)
+                self._director.observe(request for request, span in batch if self.network.catalog.opens(span))
+            for request, span in batch:
+                self._twin.serve_one(request.title, request.region, span)
         self._detach_from_twin()
         return last_plans, {name: list(self._tapes(node.tape or [])) for name, node in self._twin.nodes.items()}
 

@@ -88,7 +88,7 @@ class ContentRoute:
         if status == 206:
             headers.append((b"content-range", b"bytes %d-%d/%d" % (start, stop - 1, size)))
         if stop - start < size:
-            chunks = chunks[start // chunk_size : (max(stop, 1) - 1) // chunk_size + 1]
+            chunks = self._catalog.chunks(chunks[0], (start, stop))
         if start == stop or scope["method"] == "HEAD":
             await self._send_headers_only(chunks, status, headers, send)
             return
@@ -97,7 +97,7 @@ class ContentRoute:
         if self._log is not None and start < chunk_size:
             self._log.add(title_id, asked)
         try:
-            bodies, via = await self._source.read(chunks, is_prefetch=is_prefetch)
+            bodies, via = await self._read(chunks, selection, is_prefetch)
         except Refusal:
             if not is_prefetch:
                 self._tally.responses[ERROR] += 1
@@ -115,6 +115,16 @@ class ContentRoute:
             await send({"type": "http.response.body", "body": bodies[0]})
         else:
             await self._stream(chunks, bodies, selection, is_prefetch, receive, send)
+
+    async def _read(self, chunks: range, selection: Selection, is_prefetch: bool) -> tuple[list[bytes], Via]:
+        """A cache counts whole chunks, so what lies outside a range is taken back."""
+        bodies, via = await self._source.read(chunks, is_prefetch=is_prefetch)
+        if selection.status == 206 and via.cache_status and not is_prefetch:
+            ends = {chunks[0], chunks[len(bodies) - 1]}
+            self._tally.counters.discount(
+                sum(self._catalog.bytes_outside(end, selection[1:]) for end in ends), via.tier
+            )
+        return bodies, via
 
     def _remember_hit(self, url: bytes, title_id: str, chunks: range, headers: list[tuple[bytes, bytes]]) -> None:
         if url not in self._hit_before:
@@ -151,7 +161,7 @@ class ContentRoute:
                 await asyncio.sleep(0)
                 if hung_up.done():
                     return
-                bodies, _ = await self._source.read(chunks, is_prefetch=is_prefetch)
+                bodies, _ = await self._read(chunks, selection, is_prefetch)
         except Refusal:
             # Leaving a response short of its Content-Length closes the connection: the client cannot take it for whole.
             return

@@ -13,6 +13,8 @@ from edgebed.traces.future import Future
 class Belady:
     """Drops the chunk whose next request is furthest off. It is the exact optimum only for equal sizes."""
 
+    bounds_equal_sizes_only = True
+
     def __init__(
         self,
         future: Future,

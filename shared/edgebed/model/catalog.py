@@ -13,6 +13,8 @@ ChunkId: TypeAlias = int
 """Chunk n of title t is `n * len(catalog) + t`, so a first chunk has its title's number."""
 
 Part: TypeAlias = Literal["whole", "first", "rest"]
+Span: TypeAlias = Sequence[int]
+"""A range of a title's bytes: its start, and the stop that follows its last byte."""
 Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -84,8 +86,28 @@ class Catalog:
     def part_sizes(self, part: Part) -> Ints:
         return self._part_sizes[part]
 
-    def chunks(self, title: int) -> range:
-        return range(title, self._chunk_ends[title], len(self.ids))
+    def chunks(self, title: int, span: Span | None = None) -> range:
+        """All of the title's chunks, or those that the span touches."""
+        chunks = range(title, self._chunk_ends[title], len(self.ids))
+        if span is None:
+            return chunks
+        return chunks[span[0] // self.chunk_size : (max(span[1], 1) - 1) // self.chunk_size + 1]
+
+    def opens(self, span: Span | None) -> bool:
+        """Whether a request begins in its title's first chunk. Planners hear of no others."""
+        return span is None or span[0] < self.chunk_size
+
+    def within(self, chunk: ChunkId, span: Span | None) -> slice:
+        """The part of a chunk that lies in a span which touches it."""
+        size = self.chunk_bytes(chunk)
+        if span is None:
+            return slice(0, size)
+        offset = self.index_of(chunk) * self.chunk_size
+        return slice(max(span[0] - offset, 0), min(span[1] - offset, size))
+
+    def bytes_outside(self, chunk: ChunkId, span: Span | None) -> int:
+        part = self.within(chunk, span)
+        return int(self.chunk_bytes(chunk) - (part.stop - part.start))
 
     def chunks_of(self, titles: Iterable[int], part: Part = "whole") -> list[ChunkId]:
         if part == "first":
@@ -130,13 +152,21 @@ class Audience:
     thresholds: tuple[float, ...] = ()
 
 
-def expand(catalog: Catalog, requested: NDArray[np.int32]) -> tuple[Ints, Ints, Ints]:
-    """The chunks that requests for these titles ask for, with each one's size and the request's position."""
+def expand(catalog: Catalog, requested: NDArray[np.int32], spans: Ints | None = None) -> tuple[Ints, Ints, Ints]:
+    """The chunks that requests for these titles ask for, with each one's size and the request's position.
+
+    `spans` has a row with each request's start and stop.
+    """
     titles = requested.astype(np.int64)
     if catalog.full_chunk_bytes < catalog.chunk_size:
         return titles, catalog.sizes[titles], np.arange(len(titles))
-    counts = catalog.chunk_counts[titles]
+    firsts: Ints | int = 0
+    if spans is None:
+        counts = catalog.chunk_counts[titles]
+    else:
+        firsts = spans[:, 0] // catalog.chunk_size
+        counts = np.maximum(1, -(-spans[:, 1] // catalog.chunk_size) - firsts)
     rows = np.repeat(np.arange(len(titles)), counts)
-    indexes = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    indexes = np.arange(len(rows)) - (np.cumsum(counts) - counts - firsts)[rows]
     sizes = np.minimum(catalog.sizes[titles][rows] - indexes * catalog.chunk_size, catalog.chunk_size)
     return indexes * len(catalog) + titles[rows], sizes, rows

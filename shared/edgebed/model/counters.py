@@ -26,6 +26,8 @@ class Counters:
     """Prefetched first chunks."""
     origin_bytes: int = 0
     """Sent by the origin. Zero at a cache."""
+    unasked_hit_bytes: int = 0
+    """Hit further up, as part of a whole chunk, but outside the range that was asked for here."""
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(*(getattr(self, name) + getattr(other, name) for name in self.__slots__))
@@ -36,6 +38,12 @@ class Counters:
     def count_prefetch(self, size: int, *, is_first_chunk: bool) -> None:
         self.prefetch_bytes += size
         self.prefetched_titles += is_first_chunk
+
+    def discount(self, unasked_bytes: int, tier: int) -> None:
+        """Takes back the part of a chunk from this tier that lay outside a request's range."""
+        self.requested_bytes -= unasked_bytes
+        self.hit_bytes -= unasked_bytes * (tier == EDGE)
+        self.unasked_hit_bytes += unasked_bytes * (tier == CENTRAL)
 
 
 class EdgeFigures(BaseModel):

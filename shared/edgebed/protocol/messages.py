@@ -217,6 +217,9 @@ class Warmup(Settings):
     requests: list[tuple[Time, UserId | None, Count, Count]] = Field(
         max_length=MAX_WARMUP_BATCH, description="Time, user, title number and region."
     )
+    spans: list[tuple[Count, Count]] = Field(
+        default=[], max_length=MAX_WARMUP_BATCH, description="Each request's start and stop, unless all are whole."
+    )
 
 
 class Advance(Settings):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN, TIERS, Counters, EdgeFigures
+from edgebed.plugins.policy import Policy
 from edgebed.traces.workload import Workload
 
 Mode = Literal["simulated", "ordered", "open-loop"]
@@ -70,6 +71,10 @@ class Result(Figures, _Label):
     warnings: list[str] = []
     simulated_edge_hit_ratio: float | None = None
     simulated_hit_ratio: float | None = None
+    caveat: str | None = None
+    """Why a policy that sees the future is no bound here."""
+    too_large_requests: int = 0
+    """For titles larger than their edge, which pass through it."""
 
 
 @dataclass
@@ -93,10 +98,11 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
     times, regions = workload.trace.times[rows], workload.regions[rows]
     # Sizes are summed through title counts: an array of sizes would double the memory of a long trace.
     titles, sizes = workload.trace.titles[rows], workload.catalog.sizes
+    lengths = None if workload.spans(rows) is None else workload.lengths(rows)
     edges = [edge.name for edge in workload.topology.edges]
 
     def figures(which: slice | NDArray[np.bool_], moved: Counters) -> Figures:
-        requested_bytes = int(_counts(titles[which], len(sizes)) @ sizes)
+        requested_bytes = int(_counts(titles[which], len(sizes)) @ sizes if lengths is None else lengths[which].sum())
         return _figures(record.tiers[which], record.latency_ms[which], requested_bytes, moved)
 
     def moved(names: list[str], start: int, stop: int) -> Counters:
@@ -117,7 +123,9 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
         edge_capacity_bytes=workload.topology.edges[0].capacity_bytes,
         seed=workload.scenario.seed,
         **dict(overall),
-        byte_hit_ratio=ratio(everywhere.hit_bytes + everywhere.shared_hit_bytes, overall.requested_bytes),
+        byte_hit_ratio=ratio(
+            everywhere.hit_bytes + everywhere.shared_hit_bytes - everywhere.unasked_hit_bytes, overall.requested_bytes
+        ),
         origin_bytes=everywhere.origin_bytes,
         backhaul_ratio=ratio(everywhere.origin_bytes, overall.requested_bytes),
         prefetch_bytes=everywhere.prefetch_bytes,
@@ -145,7 +153,20 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
             if phase.start < (stop := min(phase.stop, counted)) and {phase.start, stop} <= record.samples.keys()
         ],
         status="errors" if overall.errors else "complete",
+        too_large_requests=sum(
+            int(np.count_nonzero((sizes > edge.capacity_bytes)[titles[regions == region]]))
+            for region, edge in enumerate(workload.topology.edges)
+            if 0 < edge.capacity_bytes < sizes.max()
+        ),
     )
+
+
+def label_bound(result: Result, workload: Workload, policy: Policy) -> None:
+    result.sees_future = policy.sees_future
+    if hasattr(policy.rule.cls, "bounds_equal_sizes_only"):
+        sizes = workload.catalog.sizes[_counts(workload.trace.titles, len(workload.catalog)) > 0]
+        if sizes.min() < sizes.max() or workload.spans(slice(0)) is not None:
+            result.caveat = "no bound, as sizes differ"
 
 
 def ratio(part: float, whole: float) -> float:

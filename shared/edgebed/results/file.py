@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,9 +11,10 @@ from pydantic import BaseModel, ValidationError
 
 from edgebed.errors import UserError, first_problem
 from edgebed.model.scenario import Scenario
-from edgebed.results.figures import Result
+from edgebed.results.figures import Result, ratio
 from edgebed.traces.files.source import Source
 from edgebed.traces.files.text import decoded
+from edgebed.traces.trace import NOT_LOGGED
 from edgebed.traces.workload import Workload
 from edgebed.units import format_bytes
 
@@ -96,6 +97,29 @@ class Claim(BaseModel):
     verdict: Literal["holds", "partly holds", "does not hold"]
 
 
+class AsLogged(BaseModel):
+    """What the log's own cache status says of the counted requests that have one."""
+
+    requests: int
+    edge_hit_ratio: float
+    edge_byte_hit_ratio: float
+
+    @classmethod
+    def of(cls, workload: Workload) -> "AsLogged | None":
+        rows = slice(workload.warmup, None)
+        if workload.trace.logged_hits is None:
+            return None
+        logged, lengths = workload.trace.logged_hits[rows], workload.lengths(rows)
+        is_known, is_hit = logged != NOT_LOGGED, logged == 1
+        if not is_known.any():
+            return None
+        return cls(
+            requests=int(is_known.sum()),
+            edge_hit_ratio=ratio(int(is_hit.sum()), int(is_known.sum())),
+            edge_byte_hit_ratio=ratio(int(lengths[is_hit].sum()), int(lengths[is_known].sum())),
+        )
+
+
 class Document(BaseModel):
     format: int = FORMAT
     scenario: Scenario
@@ -107,11 +131,18 @@ class Document(BaseModel):
     claims: list[Claim] = []
     tables: list[TextTable] = []
     curves: list[Curves] = []
+    as_logged: AsLogged | None = None
 
     @classmethod
     def of(cls, workload: Workload, results: Sequence[Result], policies: Sequence[str] = ()) -> "Document":
         scenario = workload.scenario.model_copy(update={"policies": tuple(policies or workload.scenario.policies)})
-        return cls(scenario=scenario, results=list(results), heading=_heading(workload), notes=list(workload.notes))
+        return cls(
+            scenario=scenario,
+            results=list(results),
+            heading=_heading(workload),
+            notes=[*workload.notes, *_too_large_notes(results)],
+            as_logged=AsLogged.of(workload),
+        )
 
     def __repr__(self) -> str:
         return f"<Document of {len(self.results)} result(s) on {self.heading}; see .to_frame()>"
@@ -165,6 +196,17 @@ def _frame(rows: list[dict[str, Any]]) -> pl.DataFrame:
     ]
     frame = pl.DataFrame(flat, infer_schema_length=None)
     return frame.select(column for column in frame if column.null_count() < len(frame))
+
+
+def _too_large_notes(results: Sequence[Result]) -> Iterator[str]:
+    for capacity in dict.fromkeys(result.edge_capacity for result in results):
+        alike = [result for result in results if result.edge_capacity == capacity]
+        if too_large := sum(result.too_large_requests for result in alike):
+            share, size = too_large / sum(result.requests for result in alike), alike[0].edge_capacity_bytes
+            yield (
+                f"{100 * share:.3g}% of the requests are for titles too large for an edge of {format_bytes(size)}, "
+                "which pass through it; see --edge-capacity."
+            )
 
 
 def _heading(workload: Workload) -> str:

@@ -1,7 +1,8 @@
 """The caches of a simulation: passes requests and prefetches up the tree and charges every byte."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import copy
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 from edgebed.core.director import Round
 from edgebed.core.node import Node
 from edgebed.core.policy_view import Cache, Network, arrivals
-from edgebed.model.catalog import ChunkId, Ints, expand
-from edgebed.model.counters import Counters
+from edgebed.model.catalog import Ints, Span, expand
+from edgebed.model.counters import CENTRAL, EDGE, Counters
+from edgebed.model.counters import ORIGIN as FROM_ORIGIN
 from edgebed.model.plan import Plan
 from edgebed.model.scenario import ORIGIN
 
@@ -29,8 +31,8 @@ class Hierarchy:
         self._origin = Counters()
         self._down: set[str] = set()
         self._missed_plans: dict[str, Plan] = {}
-        self._paths = {name: [self.nodes[site.name] for site in network.topology.path(name)] for name in self.nodes}
-        self._edge_paths = [self._paths[edge.name] for edge in network.edges]
+        self._paths = self._working_paths()
+        self._depths = {name: len(path) for name, path in self._paths.items()}
         self._block = max(1, BLOCK_CHUNKS // int(self._catalog.chunk_counts.mean() + 1))
 
     def sample(self) -> dict[str, Counters]:
@@ -39,6 +41,7 @@ class Hierarchy:
     def set_down(self, names: set[str]) -> None:
         """A cache that is down keeps what it holds, and gets the last plan that it missed when it is back."""
         self._down = names
+        self._paths = self._working_paths()
         returned = [name for name in reversed(self.nodes) if name in self._missed_plans and name not in names]
         self.apply([(name, self._missed_plans.pop(name)) for name in returned])
 
@@ -47,7 +50,7 @@ class Hierarchy:
             if name in self._down:
                 self._missed_plans[name] = plan
                 continue
-            node, above = self.nodes[name], self._working(name)[1:] if self._down else self._paths[name][1:]
+            node, *above = (node for _, node in self._paths[name])
             counters = node.holdings.counters
             for chunk in node.apply(plan):
                 size, passed = node.held[chunk], 0
@@ -63,62 +66,51 @@ class Hierarchy:
                 for parent in above[:passed]:
                     parent.holdings.counters.fill_bytes += size
 
-    def serve(self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8]) -> None:
+    def serve(
+        self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8], spans: Ints | None = None
+    ) -> None:
         """Serves requests in order and writes their hops."""
         if self._down or len(titles) < BULK_FROM_REQUESTS:
-            hops[:] = list(
-                map(self._serve_in_outage if self._down else self.serve_one, titles.tolist(), regions.tolist())
-            )
+            parts = repeat(None) if spans is None else spans.tolist()
+            hops[:] = list(map(self.serve_one, titles.tolist(), regions.tolist(), parts))
             return
         for start in range(0, len(titles), self._block):
             block = slice(start, start + self._block)
-            hops[block] = self._serve_bulk(titles[block], regions[block])
+            hops[block] = self._serve_bulk(titles[block], regions[block], None if spans is None else spans[block])
 
-    def serve_one(self, title: int, region: int) -> int:
-        chunks: Sequence[ChunkId] = self._catalog.chunks(title)
-        size, hops = int(self._catalog.sizes[title]), 0
-        for node in self._edge_paths[region]:
-            missed, asked = node.serve(chunks), size
-            if len(missed) < len(chunks):
-                chunks = [chunks[position] for position in missed]
-                size = sum(map(self._catalog.chunk_bytes, chunks))
-            _count(node, asked, size)
-            if not missed:
-                return hops
-            hops += chunks[0] == title
-        self._origin.origin_bytes += size
-        return hops
-
-    def _working(self, name: str) -> list[Node]:
-        return [self.nodes[site.name] for site in self._network.topology.path(name) if site.name not in self._down]
-
-    def _serve_in_outage(self, title: int, region: int) -> int:
+    def serve_one(self, title: int, region: int, span: Span | None = None) -> int:
         """Chunk by chunk, as the services do: a request ends at the first chunk that cannot be had."""
-        edge = self._network.edges[region].name
+        edge, first_hops = self._network.edges[region].name, None
         if edge in self._down:
             return FAILED
-        path, hops = self._edge_paths[region], []
-        for chunk in self._catalog.chunks(title):
-            size, missed, source = self._catalog.chunk_bytes(chunk), [], len(path)
-            for node in self._working(edge):
+        path, depth = self._paths[edge], self._depths[edge]
+        for chunk in self._catalog.chunks(title, span):
+            size, missed, hops = self._catalog.chunk_bytes(chunk), [], depth
+            for place, node in path:
                 if not node.serve((chunk,)):
                     _count(node, size, 0)
-                    source = path.index(node)
+                    hops = place
                     break
                 missed.append(node)
-            if source == len(path) and ORIGIN in self._down:
-                for node in missed:
-                    node.drop((chunk,))
-                return FAILED
+            else:
+                if ORIGIN in self._down:
+                    for node in missed:
+                        node.drop((chunk,))
+                    return FAILED
+                self._origin.origin_bytes += size
             for node in missed:
                 _count(node, size, size)
-            self._origin.origin_bytes += size * (source == len(path))
-            hops.append(source)
-        return hops[0]
+            if span is not None:
+                tier = EDGE if hops == 0 else CENTRAL if hops < depth else FROM_ORIGIN
+                self.nodes[edge].holdings.counters.discount(self._catalog.bytes_outside(chunk, span), tier)
+            first_hops = hops if first_hops is None else first_hops
+        return first_hops or 0
 
-    def _serve_bulk(self, titles: NDArray[np.int32], regions: NDArray[np.int16]) -> NDArray[np.int8]:
+    def _serve_bulk(
+        self, titles: NDArray[np.int32], regions: NDArray[np.int16], spans: Ints | None
+    ) -> NDArray[np.int8]:
         """No cache's decision depends on a cache above it, so each takes all its requests in one call."""
-        chunks, sizes, rows = expand(self._catalog, titles)
+        chunks, sizes, rows = expand(self._catalog, titles, spans)
         missed_caches = np.zeros(len(chunks), np.int8)
         chunk_regions = regions[rows]
         misses: dict[str, Ints] = {}
@@ -131,7 +123,26 @@ class Hierarchy:
             _count(node, int(sizes[asked].sum()), int(sizes[missed].sum()))
             missed_caches[missed] += 1
         self._origin.origin_bytes += sum(int(sizes[missed].sum()) for missed in misses.values())
-        return missed_caches[chunks < len(self._catalog)]
+        if spans is not None:
+            offsets = chunks // len(self._catalog) * self._catalog.chunk_size
+            outside = np.maximum(spans[rows, 0] - offsets, 0) + np.maximum(offsets + sizes - spans[rows, 1], 0)
+            self._discount(outside, chunk_regions, missed_caches)
+        return missed_caches if len(chunks) == len(titles) else missed_caches[np.diff(rows, prepend=-1) > 0]
+
+    def _discount(self, outside_bytes: Ints, regions: NDArray[np.int16], hops: NDArray[np.int8]) -> None:
+        for region in np.unique(regions).tolist():
+            edge, here = self._network.edges[region].name, regions == region
+            tiers = (hops[here] > 0).astype(np.int8) + (hops[here] == self._depths[edge])
+            for tier in (EDGE, CENTRAL, FROM_ORIGIN):
+                self.nodes[edge].holdings.counters.discount(int(outside_bytes[here][tiers == tier].sum()), tier)
+
+    def _working_paths(self) -> dict[str, list[tuple[int, Node]]]:
+        """For each cache, those on its way to the origin that are up, each with its distance."""
+        paths = {name: enumerate(self._network.topology.path(name)) for name in self.nodes}
+        return {
+            name: [(hops, self.nodes[site.name]) for hops, site in path if site.name not in self._down]
+            for name, path in paths.items()
+        }
 
 
 def _count(node: Node, asked_bytes: int, missed_bytes: int) -> None:

@@ -13,7 +13,7 @@ from edgebed.model.events import under
 from edgebed.model.topology import Topology
 from edgebed.plugins.policy import Policy
 from edgebed.plugins.spec import parameters_of
-from edgebed.results.figures import Record, Result, summarise
+from edgebed.results.figures import Record, Result, label_bound, summarise
 from edgebed.simulation.hierarchy import FAILED, Hierarchy
 from edgebed.traces.future import Future
 from edgebed.traces.workload import Workload
@@ -58,7 +58,7 @@ class Simulation:
             counted = slice(start - warmup, stop - warmup)
             record.tiers[counted], record.latency_ms[counted] = self._outcomes(slice(start, stop), topology)
         result = summarise(workload, self.policy.spec, "simulated", record)
-        result.sees_future = self.policy.sees_future
+        label_bound(result, workload, self.policy)
         return result
 
     def _start_measuring(self) -> None:
@@ -73,12 +73,13 @@ class Simulation:
         if self.director:
             for plans in self.director.advance(workload.trace.times.item(start)):
                 self.hierarchy.apply(plans)
-            requests, edges = workload.requests(start, stop), workload.topology.edges
+            requests, edges = workload.heard(start, stop), workload.topology.edges
             # An edge that is down logs nothing.
             self.director.observe(
                 (r for r in requests if edges[r.region].name not in self._down) if self._down else requests
             )
-        self.hierarchy.serve(workload.trace.titles[start:stop], workload.regions[start:stop], self.hops[start:stop])
+        rows = slice(start, stop)
+        self.hierarchy.serve(workload.trace.titles[rows], workload.regions[rows], self.hops[rows], workload.spans(rows))
 
     def _outcomes(self, rows: slice, topology: Topology) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
         """Each request's tier and modelled latency: every link's delay, and the first chunk's time on it."""
@@ -95,5 +96,5 @@ class Simulation:
         route = workload.regions[rows].astype(np.int64) * shape[1] + self.hops[rows]
         latency_ms = delay_ms.take(route)
         if ms_per_byte.any():
-            latency_ms += ms_per_byte.take(route) * workload.catalog.part_sizes("first")[workload.trace.titles[rows]]
+            latency_ms += ms_per_byte.take(route) * workload.first_chunk_bytes(rows)
         return np.where(self.hops[rows] == FAILED, np.int8(ERROR), tiers.take(route)), latency_ms

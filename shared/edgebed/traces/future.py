@@ -33,7 +33,7 @@ class Future:
 
     @cached_property
     def _requests(self) -> tuple[Ints, NDArray[np.int16]]:
-        chunks, _, rows = expand(self.workload.catalog, self.workload.trace.titles)
+        chunks, _, rows = expand(self.workload.catalog, self.workload.trace.titles, self.workload.spans(slice(None)))
         return chunks, self.workload.regions[rows]
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from importlib.metadata import version
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from edgebed.protocol.messages import CatalogMessage, RunSpec
 from edgebed.traces.datasets import DownloadError
 from edgebed.traces.load import trace_for
 from edgebed.traces.regions import assign_regions
-from edgebed.traces.trace import NO_SIZE, Trace
+from edgebed.traces.trace import NO_SIZE, TO_THE_END, Trace
 
 TIMELINE_POINTS = 40
 CONTENT_EDGE_CAPACITY = "256MiB"  # 2% of a folder of a few films would hold none of them
@@ -59,7 +60,7 @@ class Workload:
         whole, trace = trace, trace.rows(0, scenario.limit)
         regions, rule, region_notes = assign_regions(trace, scenario.region_by, [edge.name for edge in topology.edges])
         complete = {"trace": trace.name, "trace_sha256": trace.sha256, "version": version("edgebed"), "region_by": rule}
-        notes = (*trace.notes, *region_notes, *_size_notes(trace, scenario, catalog, topology))
+        notes = (*trace.notes, *region_notes, *_size_notes(trace, scenario))
         scenario = scenario.model_copy(update=complete)
         if "policies" not in scenario.model_fields_set and not any(trace.genres):
             # Of the default policies, one cannot run. Asking for it by name gets the reason.
@@ -108,6 +109,36 @@ class Workload:
         titles, regions = trace.titles[start:stop].tolist(), self.regions[start:stop].tolist()
         return map(Request, trace.times[start:stop].tolist(), users, titles, regions)
 
+    def heard(self, start: int, stop: int) -> Iterator[Request]:
+        """The requests that a planner hears of: those that begin in a title's first chunk."""
+        requests, spans = self.requests(start, stop), self.spans(slice(start, stop))
+        return requests if spans is None else compress(requests, (spans[:, 0] < self.catalog.chunk_size).tolist())
+
+    def spans(self, rows: slice) -> Ints | None:
+        """The start and the stop of the bytes that each row asks for; None if all ask for whole titles."""
+        return None if self._spans is None else self._spans[rows]
+
+    def lengths(self, rows: slice) -> Ints:
+        """How many bytes each row asks for."""
+        spans = self.spans(rows)
+        return self.catalog.sizes[self.trace.titles[rows]] if spans is None else spans[:, 1] - spans[:, 0]
+
+    def first_chunk_bytes(self, rows: slice) -> Ints:
+        """The size of the first chunk that each row touches."""
+        spans, chunk_size = self.spans(rows), self.catalog.chunk_size
+        before = 0 if spans is None else spans[:, 0] // chunk_size * chunk_size
+        return np.minimum(self.catalog.sizes[self.trace.titles[rows]] - before, chunk_size)
+
+    @cached_property
+    def _spans(self) -> Ints | None:
+        """Kept inside each title, whose size may be a real file's rather than the log's."""
+        starts, stops = self.trace.starts, self.trace.stops
+        if starts is None or stops is None:
+            return None
+        sizes = self.catalog.sizes[self.trace.titles]
+        stops = np.where(stops == TO_THE_END, sizes, np.minimum(stops, sizes))
+        return np.column_stack((np.minimum(starts, np.maximum(stops - 1, 0)), stops))
+
     def require_bounded_slots(self) -> None:
         slots = (self.trace.times[-1] - self.trace.times[0]) / self.scenario.slot_s
         if slots > MAX_SLOTS:
@@ -138,12 +169,11 @@ def _sizes(trace: Trace, scenario: Scenario) -> Ints:
     return sizes
 
 
-def _size_notes(trace: Trace, scenario: Scenario, catalog: Catalog, topology: Topology) -> Iterator[str]:
-    if scenario.title_size != Scenario().title_size and (trace.sizes != NO_SIZE).any():
+def _size_notes(trace: Trace, scenario: Scenario) -> Iterator[str]:
+    if (trace.sizes == NO_SIZE).all():
+        yield f"The trace gives no sizes, so they are invented: {scenario.title_size} a title (--title-size)."
+    elif scenario.title_size != Scenario().title_size:
         yield "The trace's own sizes come before --title-size; --columns size=none ignores them."
-    room = max(edge.capacity_bytes for edge in topology.edges)
-    if 0 < room < catalog.sizes.min():
-        yield f"No title fits an edge of {units.format_bytes(room)}; see --edge-capacity and --title-size."
 
 
 def _warmup_rows(times: Floats, warmup: str) -> int:
