@@ -17,7 +17,15 @@ from edgebed.traces.formats.table import Table
 _SAMPLE_LINES = 100
 
 
-def open_table(source: Source, is_column_name: Callable[[str], bool]) -> Table:
+def open_table(
+    source: Source, is_column_name: Callable[[str], bool], log_format: str | None = None, *, strict: bool = False
+) -> Table:
+    table = _recognised(source, is_column_name)
+    table.strict = strict
+    return table
+
+
+def _recognised(source: Source, is_column_name: Callable[[str], bool]) -> Table:
     head = source.head()
     if head.startswith(parquet.MAGIC):
         return parquet.ParquetTable(source)

@@ -4,18 +4,48 @@ _TITLE = (
     "movieid itemid titleid objectid objid contentid videoid productid fileid assetid "
     "url uri requesturi requesturl csuristem path item movie object obj content video asset key cachekey file filename"
 )
+_LOGGED_TITLE = (
+    "clientrequesturi clientrequestpath csuri reqpath requrl requri requestpath httprequestrequesturl httpurl "
+    "urloriginal urlpath"
+)
 _USER = "userid user uid customerid viewerid viewer clientid client clientip remoteaddr cip ip sessionid session"
+_LOGGED_USER = (
+    "requestclientip requestremoteip requestremoteaddr remoteip cliip csip httprequestremoteip clientaddress "
+    "clienthost sourceip ipaddress"
+)
 _SIZE = "size bytes objsize objectsize filesize contentlength responsesize bodybytessent bytessent sc"
 _GENRE = "genres genre genreid category categories categoryid class"
 
 REQUEST_ROLES = {
-    "time": "timestamp ts datetime unixtime unixtimestamp epoch eventtime clocktime timelocal timeiso8601 "
-    "createdat requestedat ratedat watchedat viewedat date time when",
-    "title": f"{_TITLE} title",
-    "user": _USER,
-    "size": _SIZE,
-    "region": "region regionid edge edgeid edgelocation pop cell cellid site",
+    "time": "timestamp ts datetime unixtime unixtimestamp epoch eventtime clocktime edgestarttimestamp reqtimesec msec "
+    "timeiso8601 timelocal createdat requestedat ratedat watchedat viewedat date time when "
+    "timestart starttime requesttimestamp edgeendtimestamp",
+    "title": f"{_TITLE} {_LOGGED_TITLE} title",
+    "user": f"{_USER} {_LOGGED_USER}",
+    "size": "objectsize objsize filesize size",
+    # Counts of the body alone come before those that include the headers.
+    "sent": "bodybytessent edgeresponsebodybytes responsebodysize respbodysize httpresponsebodybytes bytes scbytes "
+    "edgeresponsebytes responsesize responsebytes bytessent sentbytes sizesent httprequestresponsesize "
+    "downstreamcontentsize contentlength sccontentlen sc sent",
+    "region": "region regionid edge edgeid edgelocation xedgelocation edgecolocode pop serverdatacenter "
+    "cell cellid site",
     "genre": _GENRE,
+    "method": "method requestmethod httpmethod csmethod clientrequestmethod reqmethod httprequestmethod "
+    "httprequestrequestmethod verb",
+    "status": "status statuscode scstatus edgeresponsestatus httpstatus httpstatuscode responsestatus responsecode "
+    "respstatus responsestatuscode httprequeststatus httpresponsestatuscode downstreamstatus",
+    "host": "cshost clientrequesthost requesthost reqhost httphost xhostheader vhost virtualhost urldomain host "
+    "servername",
+    "query": "csuriquery querystring querystr requestquery urlquery uriquery args",
+    "range": "httprange requestrange rangeheader csrange requestheadersrange reqheadersrange range",
+    "content_range": "contentrange senthttpcontentrange sccontentrange responsecontentrange respheaderscontentrange "
+    "responseheaderscontentrange",
+    "start": "rangestart scrangestart bytestart startbyte firstbyte byteoffset rangeoffset startoffset offset start",
+    "end": "rangeend scrangeend byteend endbyte lastbyte end",
+    "length": "rangelength bytelength length",
+    "cache": "cachestatus upstreamcachestatus cachecachestatus xedgeresulttype xedgeresponseresulttype cacheresult "
+    "responsestate fastlyinfostate cachehit xcache senthttpxcache respheadersxcache responseheadersxcache "
+    "httprequestcachehit cache",
 }
 CATALOG_ROLES = {
     "title": f"{_TITLE} id title",
