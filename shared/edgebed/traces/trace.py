@@ -1,14 +1,16 @@
 """A trace in memory."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from hashlib import sha256
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.model.catalog import Floats, Ints
+from edgebed.errors import UserError
+from edgebed.model.catalog import Floats, Ints, stable_hash
 from edgebed.model.social.behaviour import Behaviour
 
 NO_SIZE = -1
@@ -16,6 +18,12 @@ NO_USER = -1
 TO_THE_END = -1
 NOT_LOGGED = -1
 ROW_COLUMNS = ("times", "users", "titles", "regions", "starts", "stops", "logged_hits")
+
+
+def in_sample(title_ids: Iterable[str], share: Fraction) -> NDArray[np.bool_]:
+    """Which titles a sample keeps. It is the same on every machine, and a smaller one lies within a larger."""
+    limit = int(share * 2**64)
+    return np.array([stable_hash(title_id) < limit for title_id in title_ids], np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,8 @@ class Trace:
     """Where rows carry byte ranges: each asks for `start` up to, not including, `stop`, which may be TO_THE_END."""
     logged_hits: NDArray[np.int8] | None = None
     """Where the log has a cache status: 1 for a hit, 0 for a miss, or NOT_LOGGED."""
+    sample: Fraction | None = None
+    """The share of the titles that was kept, if not all."""
 
     def __post_init__(self) -> None:
         if not self.sha256:
@@ -67,6 +77,19 @@ class Trace:
         """Some of the requests, with the whole trace's catalogue and checksum."""
         columns = {name: column for name in ROW_COLUMNS if (column := getattr(self, name)) is not None}
         return replace(self, **{name: column[start:stop] for name, column in columns.items()})
+
+    def sampled(self, share: Fraction) -> "Trace":
+        """The titles `in_sample` with all their requests. The regions stay, as each has an edge."""
+        kept = in_sample(self.title_ids, share)
+        rows, places = kept[self.titles], np.flatnonzero(kept).tolist()
+        columns = {name: column[rows] for name in ROW_COLUMNS if (column := getattr(self, name)) is not None}
+        if not rows.any():
+            raise UserError(f"{self.name}: the sample holds none of the requested titles; raise --sample")
+        columns["titles"] = (np.cumsum(kept, dtype=np.int32) - 1)[columns["titles"]]
+        for name in ("title_ids", "names", "genres", "stamps"):
+            if values := getattr(self, name):
+                columns[name] = [values[place] for place in places]
+        return replace(self, **columns, sizes=self.sizes[kept], sample=min(share, self.sample or share), sha256="")
 
     def _checksum(self) -> str:
         lists = [self.user_ids, self.title_ids, self.genres, self.region_ids, self.user_attributes, self.ties]

@@ -12,6 +12,7 @@ from edgebed.errors import UserError
 from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH
 from edgebed.traces.formats.detect import open_table
 from edgebed.traces.formats.table import Table
+from edgebed.traces.reading.choices import Choices
 from edgebed.traces.reading.columns import Roles, describe, plain
 from edgebed.traces.reading.layouts import DataSet, find_data_set, request_layout
 from edgebed.traces.reading.roles import REQUEST_ROLES
@@ -38,15 +39,20 @@ def read_trace(
     files = find_data_set(path)
     if catalog is not None:
         files = DataSet(files.requests, find_data_set(catalog).requests, files.users)
-    roles = Roles(REQUEST_ROLES, columns or {})
-    table = open_table(files.requests, roles.is_column_name)
+    return read_data_set(files, name or str(path), Choices(columns or {}, time_format))
+
+
+def read_data_set(files: DataSet, name: str, choices: Choices) -> Trace:
+    roles, time_format = Roles(REQUEST_ROLES, choices.columns), choices.time_format
+    table = open_table(files.requests, roles.is_column_name, log_format=choices.log_format, strict=choices.strict)
     layout = request_layout(table, files.requests)
     builder = TraceBuilder(table, roles.positions(table, layout), time_format)
     listings, catalog_notes = read_catalog(files.catalog) if files.catalog else ({}, [])
     attributes, user_notes = read_users(files.users) if files.users else ({}, [])
     names = set(map(plain, table.header)) if table.header else {"rating"} if layout else set()
     notes = [*catalog_notes, *user_notes, *(note for column, note in _NOTES_ON_COLUMNS.items() if column in names)]
-    return builder.build(name or str(path), listings, attributes, notes)
+    trace = builder.build(name, listings, attributes, [*files.notes, *notes])
+    return trace.sampled(choices.sample) if choices.sample else trace
 
 
 class TraceBuilder:
