@@ -12,6 +12,7 @@ import typer
 from edgebed.errors import UserError
 from edgebed.model.scenario import Scenario, SettingError
 from edgebed.scenario_file import load_scenario
+from edgebed_cli.display.terminal import say
 
 Json = Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")]
 Out = Annotated[
@@ -21,22 +22,34 @@ Out = Annotated[
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one for each core.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Run finished cells again.")]
 
+ON_OFF = ""
+"""Stands for the value of a flag that takes none. `--no-NAME` turns it off."""
+
 _SCENARIO_FLAGS = {
     "policies": ("NAME[:KEY=VALUE,…]", "A policy, or FILE.py:Class. Repeat for several."),
-    "trace": ("PATH|NAME", "A file, folder or zip; a data set's name; or synthetic. Default: ml-100k."),
+    "trace": (
+        "PATH|NAME",
+        "A file, folder, archive or quoted glob; - for standard input; a data set's name; or synthetic. "
+        "Repeat to merge several by time. Default: ml-100k.",
+    ),
     "columns": (
         "ROLE=COLUMN,…",
-        "Which columns hold time, user, title, size, region and genre; positions count from 1.",
+        "Which columns hold time, user, title, size, sent, region, genre, method, status, host, query, range, "
+        "content_range, start (or offset), end, length and cache; positions count from 1.",
     ),
     "time_format": ("FORMAT", "s, ms, us, ns, excel, dmy, mdy, or a pattern such as '%d/%m/%Y %H:%M'."),
+    "log_format": ("FORMAT", "An nginx log_format string, for a log that is not recognised."),
+    "ignore_query": (ON_OFF, "Drop query strings from titles."),
+    "strict": (ON_OFF, "Stop at the first odd row, instead of leaving it out."),
+    "sample": ("N%", "Keep this share of the titles, and scale capacities given in bytes by it."),
     "catalog": ("FILE", "Titles with their names and genres."),
     "social": ("FILE", "Ties between users: truster, trustee and, optionally, a weight."),
     "content": ("FOLDER", "Real files for the origin to serve; their paths are the title ids."),
     "limit": ("N", "Only the first N requests in time."),
     "title_size": ("SIZE[..SIZE]", "For titles that the trace gives no size. Default: 64KiB..256KiB."),
     "seed": ("N", "For title sizes, the synthetic trace and random choices. Default: 0."),
-    "regions": ("N", "How many edges. Default: 3."),
-    "region_by": ("RULE", "user-mod, hash, zip or column. Default: whichever fits the trace."),
+    "regions": ("N", "How many edges. Default: 3, or one for each file under --region-by file."),
+    "region_by": ("RULE", "user-mod, hash, zip, column or file. Default: whichever fits the trace."),
     "edge_capacity": ("SIZE|N%", "Bytes, or a share of the catalogue's bytes. Default: 2%."),
     "central_capacity": ("SIZE|N%", "Default: 5/3 of an edge. 0 holds nothing."),
     "chunk_size": ("SIZE", "Default: 64KiB."),
@@ -76,10 +89,11 @@ def flag_of(field: str) -> str:
 
 
 Command = Callable[..., None]
+_REPEATABLE = ("policies", "trace")
 
 
 def _adding(
-    flags: dict[str, tuple[str, str]], repeatable: tuple[str, ...] = ("policies",)
+    flags: dict[str, tuple[str, str]], repeatable: tuple[str, ...] = _REPEATABLE
 ) -> Callable[[Command], Command]:
     """Makes a decorator that gives a command these flags, gathered into its first parameter."""
     described = {"scenario": ("FILE.toml", "A scenario file, a results file or a shipped scenario's name."), **flags}
@@ -88,10 +102,7 @@ def _adding(
             field,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[
-                list[str] | None if field in repeatable else str | None,
-                typer.Option(flag_of(field), metavar=metavar, help=text, show_default=False),
-            ],
+            annotation=_annotation(field, metavar, text),
         )
         for field, (metavar, text) in described.items()
     ]
@@ -100,6 +111,8 @@ def _adding(
         @wraps(command)
         def with_flags(**arguments: Any) -> None:
             given = {field: value for field in described if (value := arguments.pop(field)) not in (None, [])}
+            for field in given.keys() - {*repeatable}:
+                given[field] = _one_value(field, given[field])
             command(Flags(given.pop("scenario", None), given), **arguments)
 
         own = [
@@ -112,6 +125,24 @@ def _adding(
     return decorate
 
 
+def _annotation(field: str, metavar: str, text: str) -> object:
+    """Every value is taken as a list, so that a flag given twice is seen."""
+    flag = flag_of(field)
+    if metavar == ON_OFF:
+        return Annotated[bool | None, typer.Option(f"{flag}/--no-{flag[2:]}", help=text, show_default=False)]
+    return Annotated[list[str] | None, typer.Option(flag, metavar=metavar, help=text, show_default=False)]
+
+
+def _one_value(field: str, values: list[str] | bool) -> str | bool:
+    if isinstance(values, bool):
+        return values
+    if field == "columns":
+        return ",".join(values)
+    if len(set(values)) > 1:
+        say(f"{flag_of(field)} takes one value and was given {len(values)}; the last counts: {values[-1]}")
+    return values[-1]
+
+
 scenario_flags = _adding(_SCENARIO_FLAGS)
-sweep_flags = _adding(_SCENARIO_FLAGS, repeatable=("policies", "edge_capacity"))
+sweep_flags = _adding(_SCENARIO_FLAGS, repeatable=(*_REPEATABLE, "edge_capacity"))
 replay_flags = _adding(_SCENARIO_FLAGS | _REPLAY_FLAGS)

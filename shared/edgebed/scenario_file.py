@@ -1,5 +1,6 @@
 """Reads and writes scenario files."""
 
+import glob
 import json
 import re
 import tomllib
@@ -11,7 +12,8 @@ import tomli_w
 from edgebed.errors import UserError, suggestion
 from edgebed.model.scenario import Scenario, SettingError, build_scenario
 from edgebed.plugins.spec import map_paths
-from edgebed.traces.files.source import Source
+from edgebed.traces.files.names import is_pattern, matches_of
+from edgebed.traces.files.source import Source, is_stream
 from edgebed.traces.files.text import read_text
 
 PATH_FIELDS = ("trace", "catalog", "social", "content")
@@ -92,10 +94,15 @@ def _with_paths_from(folder: Path, scenario: Scenario) -> Scenario:
     """Makes paths that exist beside the scenario file work from any working directory."""
 
     def beside(path: str) -> str:
-        return str(folder / path) if (folder / path).exists() else path
+        there = (Path(glob.escape(str(folder))) if is_pattern(folder / path) and is_pattern(path) else folder) / path
+        return str(there) if not is_stream(path) and matches_of(there) else path
 
     given = scenario.model_fields_set.intersection(PATH_FIELDS)
-    paths: dict[str, Any] = {name: beside(path) for name in given if (path := getattr(scenario, name))}
+    paths: dict[str, Any] = {
+        name: beside(path) if isinstance(path, str) else tuple(map(beside, path))
+        for name in given
+        if (path := getattr(scenario, name))
+    }
     if "policies" in scenario.model_fields_set:
         paths["policies"] = tuple(map_paths(spec, beside) for spec in scenario.policies)
     return scenario.model_copy(update=paths)

@@ -18,11 +18,11 @@ app = typer.Typer(no_args_is_help=True, help="Look at traces.", rich_markup_mode
 @scenario_flags
 def info(
     flags: Flags,
-    path: Annotated[str | None, typer.Argument(metavar="PATH|NAME", help="The same as --trace.")] = None,
+    path: Annotated[list[str] | None, typer.Argument(metavar="PATH|NAME...", help="The same as --trace.")] = None,
     as_json: Json = False,
 ) -> None:
     """Describe a trace, and suggest a slot and a capacity for it."""
-    given = flags.given | ({"trace": path} if path else {})
+    given = flags.given | ({"trace": [*path, *flags.given.get("trace", ())]} if path else {})
     profile = profile_of(Workload.of(Flags(flags.scenario_file, given).scenario()))
     if as_json:
         print(profile.model_dump_json())
@@ -41,6 +41,7 @@ def _lines(profile: Profile) -> dict[str, str]:
     sizes = "the trace's sizes" if profile.has_sizes else "sizes from --title-size"
     exponent = "" if profile.zipf_exponent is None else f"Zipf exponent {profile.zipf_exponent:.2f}; "
     capacity = profile.suggested_capacity_bytes
+    share = capacity * profile.sample / profile.catalog_bytes
     return {
         "trace": profile.trace,
         "read as": profile.read_as,
@@ -55,6 +56,6 @@ def _lines(profile: Profile) -> dict[str, str]:
         "best hit ratio": f"{profile.best_hit_ratio:.1%} without prefetching; "
         f"{profile.best_edge_hit_ratio:.1%} at the edges of {profile.regions} region(s)",
         "suggested slot": profile.suggested_slot,
-        "suggested capacity": f"{format_bytes(capacity)}, {100 * capacity / profile.catalog_bytes:.3g}% of the "
+        "suggested capacity": f"{format_bytes(capacity)}, {100 * share:.3g}% of the "
         "catalogue: the titles that get half of all repeated requests",
     }

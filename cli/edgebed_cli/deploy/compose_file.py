@@ -14,7 +14,9 @@ from edgebed.plugins.spec import plugin_files
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.scenario_file import PATH_FIELDS, scenario_toml
 from edgebed.traces.datasets import DOWNLOADS
-from edgebed.traces.load import GENERATORS
+from edgebed.traces.files.names import is_pattern, matches_of
+from edgebed.traces.files.source import is_stream
+from edgebed.traces.load import GENERATORS, files_for, with_a_region_for_each
 from edgebed.traces.reading.layouts import find_data_set
 from edgebed_cli.deploy.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
 from edgebed_services.environment import REDIS_VARIABLE, SCENARIO_VARIABLE
@@ -25,6 +27,7 @@ WORK_FOLDER = "/home/edgebed/work"  # the Dockerfile's
 _STATE_FOLDER = "/home/edgebed/state"
 _HEADER = "# Written by `edgebed compose`. To change it, change the scenario and write it again.\n"
 _START_WITHIN_S = 180
+_MAX_VARIABLE_BYTES = 2**17 - 64  # Linux's MAX_ARG_STRLEN, less room for the name
 
 
 class _Dumper(yaml.SafeDumper):
@@ -40,12 +43,20 @@ _Dumper.add_representer(str, _text)
 
 
 def compose_yaml(scenario: Scenario, first_port: int) -> str:
+    data = _data_files(scenario)
+    if scenario.region_by == "file":
+        scenario = with_a_region_for_each(scenario, 1 + len(files_for(scenario).more_requests))
+    settings = scenario_toml(scenario, complete=False)
+    if len(settings.encode()) > _MAX_VARIABLE_BYTES:
+        raise UserError(
+            "the scenario is too long for a container's environment; name a folder or a glob, not each file"
+        )
     deployment = Deployment(scenario)
     ports = deployment.ports_from(first_port)
     policies = [Policy.parse(spec) for spec in scenario.policies]
     for policy in policies:
         policy.require_live()
-    plugins, data = _policy_files(policies), _data_files(scenario)
+    plugins = _policy_files(policies)
     build: dict[str, Any] = {"context": "."}
     if scenario.trace in DOWNLOADS and scenario.trace != Scenario().trace:
         build["args"] = {"DATA_SET": scenario.trace}
@@ -68,7 +79,7 @@ def compose_yaml(scenario: Scenario, first_port: int) -> str:
         arguments = deployment.arguments(name, "0.0.0.0", port, _STATE_FOLDER, lambda to: f"http://{to}:{ports[to]}")
         files, environment = plugins, {}
         if name == CONTROLLER:
-            files, environment = plugins + data, {SCENARIO_VARIABLE: scenario_toml(scenario, complete=False)}
+            files, environment = plugins + data, {SCENARIO_VARIABLE: settings}
         elif name == ORIGIN:
             files = [scenario.content] if scenario.content else []
         else:
@@ -112,13 +123,15 @@ def _policy_files(policies: list[Policy]) -> list[str]:
 
 
 def _data_files(scenario: Scenario) -> list[str]:
-    files = []
-    for path in filter(None, (getattr(scenario, field) for field in PATH_FIELDS)):
-        if Path(path).expanduser().exists():
-            files.append(path)
+    files: list[str] = []
+    others = (getattr(scenario, field) for field in PATH_FIELDS if field != "trace")
+    for path in (*scenario.traces, *filter(None, others)):
+        if is_stream(path):
+            raise UserError(f"{path}: containers cannot read a piped trace; save it to a file")
+        if matches := matches_of(path):
+            files += map(str, matches) if is_pattern(path) else [path]
         elif path not in (*DOWNLOADS, *GENERATORS):
             raise UserError(f"{path}: no such file or folder")
-    if Path(scenario.trace).is_file():
-        found = find_data_set(Path(scenario.trace))
+    for found in (find_data_set(Path(path)) for path in scenario.traces if Path(path).is_file()):
         files += [side.name for side in (found.catalog, found.users) if side and Path(side.name).is_file()]
     return list(dict.fromkeys(files))

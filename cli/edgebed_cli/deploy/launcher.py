@@ -96,7 +96,10 @@ class LocalTestbed:
         scenario = self._workload.scenario
         (self.folder / CONTROLLER).mkdir()
         start = self._workload.run_spec(scenario.policies[0])
-        (self.folder / CONTROLLER / PREPARED_FILE).write_text(start.model_dump_json())
+        prepared = self.folder / CONTROLLER / PREPARED_FILE
+        prepared.write_text(start.model_dump_json())
+        # A long list of files would not fit in an environment variable.
+        prepared.with_suffix(".toml").write_text(scenario_toml(scenario), "utf-8")
         for name in self.deployment.caches:
             if name not in self.redis_urls:
                 port = reserve(LOOPBACK, 0, self._exit)
@@ -107,7 +110,7 @@ class LocalTestbed:
             arguments = self.deployment.arguments(name, self._host, port, str(self.folder / name), self.url)
             environment = {REDIS_VARIABLE: self.redis_urls[name]} if name in self.redis_urls else {}
             if name == CONTROLLER:
-                environment = {SCENARIO_VARIABLE: scenario_toml(scenario)}
+                environment = {SCENARIO_VARIABLE: ""}
             self._commands[name] = [sys.executable, *arguments], environment
         for name in self._commands:
             self.start(name)

@@ -41,6 +41,14 @@ ABANDONED_AFTER_S = 600.0  # a trace clock that stands this long with no request
 logger = logging.getLogger("edgebed")
 
 
+def _as_read_today(stored: object) -> object:
+    """A stored RunSpec with the defaults of the fields that have been added since."""
+    try:
+        return RunSpec.model_validate(stored).model_dump(mode="json")
+    except ValidationError:
+        return None
+
+
 class Controller:
     """One lock orders all that touches the planner. Routes that only read never take it."""
 
@@ -52,7 +60,7 @@ class Controller:
         self._lock = asyncio.Lock()
         self._active_at = monotonic()
         started_with = start.model_dump(mode="json")
-        if self._journal.get("started_with") == started_with:
+        if _as_read_today(self._journal.get("started_with")) == started_with:
             self.setup = Setup(**self._journal.get("setup"))
         else:
             self.setup = Setup(**dict(start), id=token_hex(8), run="")

@@ -17,9 +17,11 @@ from edgebed_services.environment import PREPARED_FILE
 
 
 def start_controller(scenario_toml: str, urls: Mapping[str, str], policies: Sequence[str], state: Path) -> FastAPI:
-    scenario = build_scenario(**tomllib.loads(scenario_toml))
-    if (state / PREPARED_FILE).exists():
-        start = RunSpec.model_validate_json((state / PREPARED_FILE).read_bytes())
+    """Without a scenario's text, it takes the one that the launcher left beside the prepared run."""
+    prepared = state / PREPARED_FILE
+    scenario = build_scenario(**tomllib.loads(scenario_toml or prepared.with_suffix(".toml").read_text("utf-8")))
+    if prepared.exists():
+        start = RunSpec.model_validate_json(prepared.read_bytes())
     else:
         workload = workload_or_synthetic(scenario, logging.getLogger("edgebed").warning)
         scenario, start = workload.scenario, workload.run_spec(scenario.policies[0])

@@ -1,7 +1,9 @@
 """The scenario: everything that defines an experiment, validated once."""
 
+import os
 from collections.abc import Callable
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -49,6 +51,16 @@ def _positive_duration(text: str) -> None:
         raise ValueError(f"{text!r} must be at least 1ms")
 
 
+def _share_of_titles(text: str) -> Fraction:
+    try:
+        share = Fraction(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+    except (ValueError, ZeroDivisionError):
+        share = Fraction(0)
+    if not 0 < share <= 1:
+        raise ValueError(f"{text!r} is not a share of the titles above 0 and up to 100%, such as 1% or 0.01")
+    return share
+
+
 Text = Annotated[str, BeforeValidator(_as_text)]
 Capacity = Annotated[Text, _checked_by(lambda text: units.parse_capacity(text, 1))]
 Duration = Annotated[Text, _checked_by(_positive_duration)]
@@ -56,7 +68,7 @@ ShareOrDuration = Annotated[Text, _checked_by(units.parse_share_or_duration)]
 Bandwidth = Annotated[str, _checked_by(units.parse_bandwidth)]
 Delay = Annotated[float, Field(ge=0, le=60_000)]
 Pace = Literal["ordered", "open-loop"]
-RegionRule = Literal["auto", "user-mod", "hash", "zip", "column"]
+RegionRule = Literal["auto", "user-mod", "hash", "zip", "column", "file"]
 
 
 class Settings(BaseModel):
@@ -124,6 +136,7 @@ class Layout(Settings):
     seed: int = Field(default=0, ge=0, lt=2**32)
     links: Links = Links()
     nodes: tuple[NodeSettings, ...] = Field(default=(), max_length=2000)
+    sample: Annotated[Text, _checked_by(_share_of_titles)] | None = None
 
     @field_validator("nodes")
     @classmethod
@@ -175,14 +188,23 @@ class Layout(Settings):
     def slot_s(self) -> float:
         return units.parse_duration(self.slot)
 
+    @property
+    def sample_share(self) -> Fraction | None:
+        """The share of the titles that is kept; None for all of them."""
+        share = _share_of_titles(self.sample or "1")
+        return share if share < 1 else None
+
 
 class Scenario(Layout):
     """An experiment. Each field is described in docs/scenarios.md."""
 
     format: int = FORMAT
-    trace: str = Field(default=DEFAULT_TRACE, min_length=1)
+    trace: str | tuple[str, ...] = DEFAULT_TRACE
     columns: dict[str, Text] = {}
     time_format: str | None = None
+    log_format: str | None = None
+    ignore_query: bool = False
+    strict: bool = False
     catalog: str | None = None
     social: str | None = None
     content: str | None = None
@@ -207,6 +229,15 @@ class Scenario(Layout):
         if number != FORMAT:
             raise ValueError(f"this edgebed reads scenario format {FORMAT}, not {number}")
         return number
+
+    @field_validator("trace", mode="before")
+    @classmethod
+    def _one_path_is_no_list(cls, value: object) -> object:
+        listed = value if isinstance(value, list | tuple) else [value]
+        paths = tuple(os.fspath(each) if isinstance(each, os.PathLike) else each for each in listed)
+        if not paths or not all(isinstance(path, str) and path for path in paths):
+            raise ValueError("must be a path or a name, or a list of paths")
+        return paths[0] if len(paths) == 1 else paths
 
     @field_validator("policies", mode="before")
     @classmethod
@@ -235,6 +266,10 @@ class Scenario(Layout):
         return self
 
     @property
+    def traces(self) -> tuple[str, ...]:
+        return (self.trace,) if isinstance(self.trace, str) else self.trace
+
+    @property
     def layout(self) -> Layout:
         return Layout(**{name: getattr(self, name) for name in Layout.model_fields})
 
@@ -243,6 +278,8 @@ class Scenario(Layout):
         values: dict[str, Any] = self.model_dump(exclude_unset=True) | {"redis": self.redis}
         for stale in _stale_after(changes):
             values.pop(stale, None)
+        if (changes.get("region_by", self.region_by) == "file") != (self.region_by == "file"):
+            values.pop("trace_sha256", None)
         above_edges = set(self.parents.values())
         for node in values.get("nodes", ()):
             is_top = node.get("parent", ORIGIN) == ORIGIN
@@ -255,10 +292,13 @@ class Scenario(Layout):
 def _stale_after(changes: dict[str, Any]) -> list[str]:
     """Settings that a change makes meaningless."""
     outdated = {
-        "trace": ["trace_sha256", "columns", "time_format", "catalog", "social"],
+        "trace": ["trace_sha256", "columns", "time_format", "log_format", "catalog", "social"],
         "content": ["trace_sha256"],
         "social": ["trace_sha256"],
         "catalog": ["trace_sha256"],
+        "log_format": ["trace_sha256"],
+        "ignore_query": ["trace_sha256"],
+        "sample": ["trace_sha256"],
         "seed": ["trace_sha256"],
         "rate": ["speedup"],
         "speedup": ["rate"],

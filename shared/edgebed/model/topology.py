@@ -46,14 +46,19 @@ class Topology:
 
     @classmethod
     def of(cls, layout: Layout, catalog_bytes: int) -> "Topology":
+        def bytes_of(capacity: str, whole_bytes: int) -> int:
+            """A percentage shrinks with a sample by itself."""
+            scale = 1 if capacity.endswith("%") else layout.sample_share or 1
+            return int(units.parse_capacity(capacity, whole_bytes) * scale)
+
         sites: dict[str, Site] = {}
         for node in leaves_first(layout):
             below = [site.capacity_bytes for site in sites.values() if site.parent == node.name]
             tier = layout.central_capacity if node.parent == ORIGIN else None
             given = node.capacity or (tier if below else layout.edge_capacity)
-            capacity = units.parse_capacity(given, catalog_bytes) if given else int(max(below) * PARENT_CAPACITY_SHARE)
+            capacity = bytes_of(given, catalog_bytes) if given else int(max(below) * PARENT_CAPACITY_SHARE)
             capacity = min(capacity, units.MAX_BYTES)
-            buffer = min(units.parse_capacity(layout.memory_buffer, capacity), capacity)
+            buffer = min(bytes_of(layout.memory_buffer, capacity), capacity)
             link = Link.of(node, layout.links.origin if node.parent == ORIGIN else layout.links.edge)
             sites[node.name] = Site(node.name, node.parent, capacity, buffer, link)
         return cls(tuple(sites.values()), Link.of(layout.links.client, layout.links.client))

@@ -1,18 +1,22 @@
 """Finds the trace that a path or a name stands for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from edgebed.errors import UserError, suggestion
-from edgebed.model.scenario import DEFAULT_TRACE, Scenario
+from edgebed.model.scenario import DEFAULT_TRACE, RegionRule, Scenario, build_scenario
 from edgebed.traces.datasets import DOWNLOADS, get_data_set
+from edgebed.traces.files.names import is_pattern, matches_of
+from edgebed.traces.files.source import is_stream
 from edgebed.traces.generated.over_files import GENERATED, over_files
 from edgebed.traces.generated.paper_worlds import ccsb_world, hassan_2019_world, thesis_world
 from edgebed.traces.generated.synthetic import synthetic_trace
-from edgebed.traces.reading.layouts import find_data_set
-from edgebed.traces.reading.reader import read_trace
+from edgebed.traces.reading.choices import Choices
+from edgebed.traces.reading.gathering import gather, only_file
+from edgebed.traces.reading.layouts import DataSet
+from edgebed.traces.reading.reader import read_data_set
 from edgebed.traces.reading.side_files import read_ties
 from edgebed.traces.trace import Trace
 
@@ -26,51 +30,119 @@ GENERATORS: dict[str, Callable[[int], Trace]] = {
 
 
 def load_trace(
-    trace: str | Path = DEFAULT_TRACE,
+    trace: str | Path | Sequence[str | Path] = DEFAULT_TRACE,
     *,
     columns: Mapping[str, str] | None = None,
     time_format: str | None = None,
     catalog: str | Path | None = None,
     social: str | Path | None = None,
     seed: int = 0,
+    log_format: str | None = None,
+    ignore_query: bool = False,
+    strict: bool = False,
+    sample: str | float | None = None,
+    region_by: RegionRule = "auto",
 ) -> Trace:
-    """Reads a file, folder or zip; fetches a data set by its name; or generates `synthetic` from the seed."""
-    name, path = str(trace), Path(trace).expanduser()
-    if not path.exists():
-        if name in GENERATORS:
-            return _with_ties(GENERATORS[name](seed), social)
-        if name not in DOWNLOADS:
-            named = suggestion(name, [*GENERATORS, *DOWNLOADS])
-            raise UserError(f"{name}: no such file or folder" + ("" if "/" in name else f"; for a data set, {named}"))
-        path = get_data_set(name)
-    listing = Path(catalog).expanduser() if catalog else None
-    return _with_ties(read_trace(path, name, columns=columns, time_format=time_format, catalog=listing), social)
-
-
-def _with_ties(trace: Trace, social: str | Path | None) -> Trace:
-    if social is None:
-        return trace
-    ties, notes = read_ties(find_data_set(Path(social).expanduser()).requests, set(trace.user_ids))
-    return replace(trace, ties=ties, notes=(*trace.notes, *notes), sha256="")
-
-
-def depends_on_seed(scenario: Scenario) -> bool:
-    return scenario.trace in GENERATORS and not Path(scenario.trace).exists()
+    """Reads files, folders, archives or globs; fetches a data set by its name; or generates `synthetic`."""
+    scenario = build_scenario(
+        trace=trace,
+        columns=columns or {},
+        time_format=time_format,
+        catalog=str(catalog) if catalog else None,
+        social=str(social) if social else None,
+        log_format=log_format,
+        ignore_query=ignore_query,
+        strict=strict,
+        sample=sample,
+        region_by=region_by,
+    )
+    # A generator takes seeds that a scenario does not.
+    return trace_for(scenario.model_copy(update={"seed": seed}))
 
 
 def trace_for(scenario: Scenario) -> Trace:
     if scenario.content is None:
-        return _named_by(scenario)
-    is_named = "trace" in scenario.model_fields_set and scenario.trace != GENERATED
-    return over_files(_named_by(scenario) if is_named else None, scenario.content, scenario.seed)
+        trace = _named_by(scenario)
+    else:
+        is_named = "trace" in scenario.model_fields_set and scenario.trace != GENERATED
+        whole = _named_by(scenario.model_copy(update={"sample": None})) if is_named else None
+        trace = over_files(whole, scenario.content, scenario.seed)
+    return trace.sampled(share) if (share := scenario.sample_share) and trace.sample is None else trace
+
+
+def depends_on_seed(scenario: Scenario) -> bool:
+    return isinstance(scenario.trace, str) and scenario.trace in GENERATORS and not Path(scenario.trace).exists()
+
+
+def files_for(scenario: Scenario) -> DataSet:
+    catalog = Path(scenario.catalog).expanduser() if scenario.catalog else None
+    return gather(list(map(_path_of, scenario.traces)), _choices(scenario), catalog)
+
+
+def fitted(scenario: Scenario, trace: Trace) -> Scenario:
+    """The scenario with the settings that follow from its trace: a sample's share, and a region for each file."""
+    if trace.sample is not None and trace.sample != (scenario.sample_share or 1):
+        text = f"{float(100 * trace.sample):.12g}%"
+        if scenario.sample is not None:
+            raise UserError(f"{trace.name} is a sample of {text} already, and the scenario asks for {scenario.sample}")
+        is_exact = build_scenario(sample=text).sample_share == trace.sample
+        scenario = scenario.model_copy(update={"sample": text if is_exact else str(trace.sample)})
+    return with_a_region_for_each(scenario, len(trace.region_ids)) if scenario.region_by == "file" else scenario
+
+
+def with_a_region_for_each(scenario: Scenario, files: int) -> Scenario:
+    """Unless the scenario says how many regions it has."""
+    if not files or "regions" in scenario.model_fields_set:
+        return scenario
+    try:
+        return scenario.replace(regions=files)
+    except UserError as error:
+        raise UserError(f"--region-by file makes {files:,} region(s), one for each file: {error}") from None
+
+
+def sample_notes(scenario: Scenario) -> list[str]:
+    """What a sample does to capacities."""
+    if (share := scenario.sample_share) is None:
+        return []
+    return [
+        f"Each cache is simulated or run at {float(100 * share):.12g}% of a capacity given in bytes, and stands for "
+        "the full one. Counts and bytes are the sample's; a capacity in % is of the sample's catalogue."
+    ]
 
 
 def _named_by(scenario: Scenario) -> Trace:
-    return load_trace(
-        scenario.trace,
+    first, *others = scenario.traces
+    if depends_on_seed(scenario):
+        trace = GENERATORS[first](scenario.seed)
+    else:
+        name = f"{first} and {len(others):,} more" if others else first
+        trace = read_data_set(files_for(scenario), name, _choices(scenario))
+    if scenario.social is None:
+        return trace
+    ties, notes = read_ties(only_file(Path(scenario.social).expanduser()), set(trace.user_ids))
+    return replace(trace, ties=ties, notes=(*trace.notes, *notes), sha256="")
+
+
+def _path_of(name: str) -> Path:
+    if is_stream(name) or matches_of(name):
+        return Path(name).expanduser()
+    if name in DOWNLOADS:
+        return get_data_set(name)
+    if name in GENERATORS:
+        raise UserError(f"{name} is generated, so it has no files to merge or to make regions of")
+    if is_pattern(name):
+        raise UserError(f"{name}: no such file or folder, and none matches it as a glob")
+    named = suggestion(name, [*GENERATORS, *DOWNLOADS])
+    raise UserError(f"{name}: no such file or folder" + ("" if "/" in name else f"; for a data set, {named}"))
+
+
+def _choices(scenario: Scenario) -> Choices:
+    return Choices(
         columns=scenario.columns,
         time_format=scenario.time_format,
-        catalog=scenario.catalog,
-        social=scenario.social,
-        seed=scenario.seed,
+        log_format=scenario.log_format,
+        ignore_query=scenario.ignore_query,
+        strict=scenario.strict,
+        sample=scenario.sample_share,
+        region_by_file=scenario.region_by == "file",
     )

@@ -40,7 +40,10 @@ class Profile(BaseModel):
     regions: int
     suggested_slot: str
     suggested_capacity_bytes: int
+    """For the whole trace, also where a sample is described: `--sample` scales it down again."""
     notes: list[str]
+    sample: float = 1.0
+    """The share of the titles that is described."""
 
 
 def profile_of(workload: Workload) -> Profile:
@@ -50,6 +53,8 @@ def profile_of(workload: Workload) -> Profile:
     ranked, regions = counts[order], len(workload.topology.edges)
     first_requests = sum(len(np.unique(trace.titles[workload.regions == region])) for region in range(regions))
     repeats = np.cumsum(ranked - 1)
+    share = workload.scenario.sample_share or 1
+    busiest_bytes = int(catalog.sizes[order[: repeats.searchsorted(repeats[-1] / 2) + 1]].sum())
     return Profile(
         trace=trace.name,
         read_as=trace.read_as,
@@ -71,7 +76,8 @@ def profile_of(workload: Workload) -> Profile:
         best_edge_hit_ratio=1 - first_requests / rows,
         regions=regions,
         suggested_slot=_suggested_slot(trace.times),
-        suggested_capacity_bytes=int(catalog.sizes[order[: repeats.searchsorted(repeats[-1] / 2) + 1]].sum()),
+        suggested_capacity_bytes=int(busiest_bytes / share),
+        sample=float(share),
         notes=list(workload.notes),
     )
 

@@ -8,6 +8,8 @@ from edgebed.model.catalog import stable_hash
 from edgebed.model.scenario import RegionRule
 from edgebed.traces.trace import NO_USER, Trace
 
+_REGIONS_NAMED = 8  # in a note
+
 
 def assign_regions(trace: Trace, rule: RegionRule, edges: list[str]) -> tuple[NDArray[np.int16], RegionRule, list[str]]:
     """Each request's region, the rule that `auto` came to, and notes."""
@@ -19,8 +21,8 @@ def assign_regions(trace: Trace, rule: RegionRule, edges: list[str]) -> tuple[ND
         rule = "column" if trace.regions is not None else "user-mod" if is_numeric else "hash"
         if rule == "hash" and 2 * sum(map(str.isdigit, trace.user_ids)) > len(trace.user_ids):
             notes.append(f"Not all user ids are numbers (one is {not_numeric!r}), so regions follow a hash of the id.")
-    if rule == "column":
-        return _by_column(trace, edges)
+    if rule in ("column", "file"):
+        return _by_label(trace, rule, edges)
     if rule == "user-mod" and count > 1 and (not_numeric is not None or not trace.user_ids):
         found = f"has {not_numeric!r}" if trace.user_ids else "has no users"
         raise UserError(f"--region-by user-mod needs numeric user ids, and {trace.name} {found}; use --region-by hash")
@@ -43,13 +45,22 @@ def _region_of(user: str, rule: RegionRule, trace: Trace, count: int) -> int:
     return int(code[0]) * count // 10 if code[:1].isdecimal() else stable_hash(user) % count
 
 
-def _by_column(trace: Trace, edges: list[str]) -> tuple[NDArray[np.int16], RegionRule, list[str]]:
+def _by_label(trace: Trace, rule: RegionRule, edges: list[str]) -> tuple[NDArray[np.int16], RegionRule, list[str]]:
+    if trace.regions is None and rule == "file":
+        raise UserError(
+            f"--region-by file needs a trace that is read from files, a region to each; {trace.name} is not"
+        )
     if trace.regions is None:
         raise UserError(f"--region-by column needs a region column, and {trace.name} has none; give --columns region=…")
     values = list(trace.region_ids)
     by_name = set(values) <= set(edges)
     places = [edges.index(value) if by_name else place % len(edges) for place, value in enumerate(values)]
     notes = []
+    if rule == "file":
+        pairs = [f"{edges[place]} serves {value}" for place, value in zip(places, values, strict=True)]
+        notes.append(
+            f"Each file is a region: {', '.join(pairs[:_REGIONS_NAMED])}{', …' * (len(pairs) > _REGIONS_NAMED)}."
+        )
     if len(values) != len(edges):
         notes.append(f"The trace names {len(values)} region(s) and the scenario has {len(edges)}; see --regions.")
-    return np.array(places, np.int16)[trace.regions], "column", notes
+    return np.array(places, np.int16)[trace.regions], rule, notes

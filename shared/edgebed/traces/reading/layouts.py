@@ -6,7 +6,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from edgebed.errors import UserError
-from edgebed.traces.files.source import Source, neighbours_of, sources_in
+from edgebed.traces.files.names import is_pattern, matches_of, oldest_first, series_of
+from edgebed.traces.files.source import Source, is_data, neighbours_of, sources_in
 from edgebed.traces.formats.table import Table
 
 _REQUEST_FILES = ("u.data", "ratings.*", "rating.*", "*.inter", "movie-ratings.*")
@@ -18,6 +19,7 @@ ML_100K_GENRES = (
     *("Fantasy", "Film-Noir", "Horror", "Musical", "Mystery", "Romance", "Sci-Fi", "Thriller", "War", "Western"),
 )
 ML_100K_FIRST_FLAG = 5
+_ROWS_TO_REPEAT_A_GENRE = 30  # more than MovieLens or IMDb have genres
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,22 @@ class DataSet:
 
 
 def find_data_set(path: Path) -> DataSet:
-    """The requests in a file, folder or zip, with the catalogue and user files that belong to them."""
-    sources = sources_in(path)
+    """The files that may hold requests, by their names alone, and the catalogue and user files beside them."""
+    if is_pattern(path):
+        matches = [match for match in matches_of(path) if match.is_file() or match.is_dir()]
+        found = (source for match in matches if is_data((match.name,)) for source in sources_in(match))
+        sources = list({source.name: source for source in found}.values())
+    else:
+        sources = sources_in(path)
     known = _matching(sources, _REQUEST_FILES)
-    others = [source for source in sources if source not in _matching(sources, _CATALOG_FILES + _USER_FILES)]
-    candidates = known or others or sources
-    if len(candidates) != 1:
-        found = ", ".join(source.path.name for source in candidates[:8])
-        raise UserError(f"{path}: holds {f'several files ({found}); name one' if candidates else 'no data file'}")
+    if len(known) > 1 and not is_pattern(path) and len({series_of(source) for source in known}) > 1:
+        raise UserError(f"{path}: holds several data sets ({', '.join(source.name for source in known[:8])}); name one")
+    if not known and path.is_dir():
+        sources = [member for source in sources for member in _members_or_itself(source)]
+        known = _matching(sources, _REQUEST_FILES)
+    others = [source for source in sources if not _matching([source], _CATALOG_FILES + _USER_FILES)]
+    if not (candidates := oldest_first(known or others or sources)):
+        raise UserError(f"{path}: holds no data file")
     requests = candidates[0]
     if requests.name == str(path):
         sources = neighbours_of(path) if known else []
@@ -46,7 +56,15 @@ def find_data_set(path: Path) -> DataSet:
     stem, _, suffix = requests.basename.rpartition(".")
     beside.sort(key=lambda source: not source.basename.endswith(suffix))
     catalogs, users = (_matching(beside, patterns, stem) for patterns in (_CATALOG_FILES, _USER_FILES))
-    return DataSet(requests, next(iter(catalogs), None), next(iter(users), None))
+    return DataSet(requests, next(iter(catalogs), None), next(iter(users), None), tuple(candidates[1:]))
+
+
+def _members_or_itself(source: Source) -> list[Source]:
+    """An archive that cannot be opened is judged later, as any other file is."""
+    try:
+        return source.members()
+    except UserError:
+        return [source]
 
 
 def request_layout(table: Table, source: Source) -> dict[str, int]:
@@ -61,7 +79,17 @@ def request_layout(table: Table, source: Source) -> dict[str, int]:
 def catalog_layout(table: Table) -> dict[str, int]:
     if has_genre_flags(table):
         return {"title": 0, "name": 1}
-    return {"title": 0, "name": 1, "genre": 2} if table.width == 3 else {}
+    if table.width != 3:
+        return {}
+    second, third = ([cells[place] for cells in table.sample if len(cells) == 3 and cells[place]] for place in (1, 2))
+    if _mostly(second, r"[\d./-]+"):  # a year or a date, as in the Netflix Prize's list
+        return {"title": 0, "name": 2}
+    never_repeats = len(set(third)) == len(third) >= _ROWS_TO_REPEAT_A_GENRE and not any("|" in cell for cell in third)
+    return {"title": 0, "name": 1} | ({} if never_repeats or _mostly(third, r"[\d.,:/ -]+|.*://.*") else {"genre": 2})
+
+
+def _mostly(cells: list[str], pattern: str) -> bool:
+    return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells)
 
 
 def has_genre_flags(table: Table) -> bool:
