@@ -20,7 +20,7 @@ from edgebed.model.scenario import Scenario
 from edgebed.model.topology import Topology
 from edgebed.protocol.messages import CatalogMessage, RunSpec
 from edgebed.traces.datasets import DownloadError
-from edgebed.traces.load import trace_for
+from edgebed.traces.load import fitted, sample_notes, trace_for
 from edgebed.traces.regions import assign_regions
 from edgebed.traces.trace import NO_SIZE, TO_THE_END, Trace
 
@@ -47,6 +47,9 @@ class Workload:
     def of(cls, scenario: Scenario, trace: Trace | None = None) -> "Workload":
         if trace is None:
             trace = trace_for(scenario)
+        if (share := scenario.sample_share) and trace.sample is None:
+            trace = trace.sampled(share)
+        scenario = fitted(scenario, trace)
         if scenario.trace_sha256 not in (None, trace.sha256):
             raise UserError(
                 f"{trace.name} is not the trace that this scenario was run on: its checksum differs; "
@@ -59,8 +62,10 @@ class Workload:
         topology = Topology.of(scenario, catalog.total_bytes)
         whole, trace = trace, trace.rows(0, scenario.limit)
         regions, rule, region_notes = assign_regions(trace, scenario.region_by, [edge.name for edge in topology.edges])
-        complete = {"trace": trace.name, "trace_sha256": trace.sha256, "version": version("edgebed"), "region_by": rule}
-        notes = (*trace.notes, *region_notes, *_size_notes(trace, scenario))
+        complete = {"trace_sha256": trace.sha256, "version": version("edgebed"), "region_by": rule}
+        if isinstance(scenario.trace, str):
+            complete["trace"] = trace.name
+        notes = (*trace.notes, *sample_notes(scenario), *region_notes, *_size_notes(trace, scenario))
         scenario = scenario.model_copy(update=complete)
         if "policies" not in scenario.model_fields_set and not any(trace.genres):
             # Of the default policies, one cannot run. Asking for it by name gets the reason.
@@ -127,7 +132,8 @@ class Workload:
         """The size of the first chunk that each row touches."""
         spans, chunk_size = self.spans(rows), self.catalog.chunk_size
         before = 0 if spans is None else spans[:, 0] // chunk_size * chunk_size
-        return np.minimum(self.catalog.sizes[self.trace.titles[rows]] - before, chunk_size)
+        sizes: Ints = np.minimum(self.catalog.sizes[self.trace.titles[rows]] - before, chunk_size)
+        return sizes
 
     @cached_property
     def _spans(self) -> Ints | None:
