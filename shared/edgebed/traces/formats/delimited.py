@@ -1,24 +1,25 @@
 """Reads text with separated columns: CSV, tabs, MovieLens's `::` and the like."""
 
 import csv
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from itertools import chain, islice
 
 import polars as pl
 
 from edgebed.traces.files.source import Source
-from edgebed.traces.files.text import line_blocks
+from edgebed.traces.files.text import byte_blocks
 from edgebed.traces.formats.dialect import SPACES, Line, delimiter, one_character, sniff
-from edgebed.traces.formats.table import Table
+from edgebed.traces.formats.text_table import TextTable
 
 _QUOTED_ROWS_PER_BLOCK = 50_000
 
 
-class DelimitedTable(Table):
+class DelimitedTable(TextTable):
     def __init__(self, source: Source, first_lines: list[Line], is_column_name: Callable[[str], bool]) -> None:
-        self._source = source
         self._dialect = sniff(first_lines, is_column_name)
-        super().__init__(source.name, self._dialect.header, self._dialect.width)
+        super().__init__(source, self._dialect.header, self._dialect.width)
         self.kind = f"text separated by {self._dialect.separator!r}"
         self.sample = self._dialect.sample
         self.skipped["line(s) above the data"] = self._dialect.preamble_lines
@@ -49,10 +50,11 @@ class DelimitedTable(Table):
         self.skipped["blank row(s)"] += int(blank.sum())
         self.skipped["repeated header(s)"] += int(repeated.sum())
         is_ragged = (cells.list.len() < self.width) | (cells.list.slice(self.width).list.join("") != "")
-        for line, found in odd.filter(~blank & ~repeated).filter(is_ragged).select("line", "cells").iter_rows():
-            shown = self._dialect.separator.join(found)[:80]
-            raise self.error(line, f"has {len(found)} field(s) where the other rows have {self.width}: {shown!r}")
-        return block.join(odd.filter(blank | repeated), on="line", how="anti", maintain_order="left")
+        ragged = odd.filter(~blank & ~repeated).filter(is_ragged)
+        self._count_ragged(ragged, self.width, self._dialect.separator)
+        return block.join(
+            pl.concat([odd.filter(blank | repeated), ragged]), on="line", how="anti", maintain_order="left"
+        )
 
     def _cells(self) -> Iterator[pl.DataFrame]:
         """Frames of `line` and `cells`. Splitting in bulk serves until the first quotation mark."""
@@ -61,11 +63,12 @@ class DelimitedTable(Table):
         if dialect.separator == SPACES:
             text = text.str.strip_chars().str.replace_all(r"\s+", " ")
         blocks = (
-            block.filter(pl.col("line") >= dialect.first_line).with_columns(text) for block in line_blocks(self._source)
+            self._undamaged(block).filter(pl.col("line") >= dialect.first_line).with_columns(text)
+            for block in byte_blocks(self._source)
         )
         for block in blocks:
             if dialect.has_quotes and block["text"].str.contains('"', literal=True).any():
-                records = self._quoted_records(chain([block], blocks), block["line"][0])
+                records = self._quoted_records(chain([block], blocks))
                 schema = pl.Schema({"line": pl.UInt32(), "cells": pl.List(pl.String)})
                 while batch := list(islice(records, _QUOTED_ROWS_PER_BLOCK)):
                     joined = pl.DataFrame(batch, ["line", "cells"], orient="row")
@@ -73,15 +76,34 @@ class DelimitedTable(Table):
                 return
             yield block.select("line", cells=pl.col("text").str.split(dialect.separator))
 
-    def _quoted_records(self, blocks: Iterator[pl.DataFrame], first_line: int) -> Iterator[tuple[int, str]]:
+    def _quoted_records(self, blocks: Iterator[pl.DataFrame]) -> Iterator[tuple[int, str]]:
         """Each record's first line, and its cells joined by zero bytes, which no text holds."""
         separator = self._dialect.separator
-        lines = (one_character(text, separator) + "\n" for block in blocks for text in block["text"].to_list())
-        reader = csv.reader(lines, delimiter=delimiter(separator), skipinitialspace=True, strict=True)
-        line = first_line
-        try:
-            for cells in reader:
-                yield line, "\0".join(cells)
-                line = first_line + reader.line_num
-        except csv.Error as error:
-            raise self.error(line, f"a quotation mark is not closed, or has text after it ({error})") from None
+        lines: Iterator[Line] = (line for block in blocks for line in block.iter_rows())
+        again: deque[Line] = deque()
+        taken: list[Line] = []
+
+        def texts() -> Iterator[str]:
+            while line := again.popleft() if again else next(lines, None):
+                taken.append(line)
+                yield one_character(line[1], separator) + "\n"
+
+        while True:
+            with suppress(csv.Error):
+                for cells in csv.reader(texts(), delimiter=delimiter(separator), skipinitialspace=True, strict=True):
+                    if len(taken) > 1 and self._swallows_rows(taken, cells):
+                        break
+                    yield taken[0][0], "\0".join(cells)
+                    taken.clear()
+            if not taken:
+                return
+            # Only the line that opened the quotation is lost. Those that it ran over are read again.
+            first = pl.DataFrame(taken[:1], ["line", "text"], orient="row")
+            self._count_odd(first, "a quotation mark is not closed, or has text after it: {}")
+            again.extendleft(reversed(taken[1:]))
+            taken.clear()
+
+    def _swallows_rows(self, lines: list[Line], cells: list[str]) -> bool:
+        """Whether a record of several lines is rather rows between two stray quotation marks."""
+        widths = {text.count(self._dialect.separator) + 1 for _, text in lines}
+        return len(cells) < self.width or any(cells[self.width :]) or widths == {self.width}

@@ -16,7 +16,9 @@ _MOST_REQUESTS = 2**40
 
 def is_oracle_general(source: Source, head: bytes) -> bool:
     """By its name, or else by every `next` being a position: eight bytes of text never are."""
-    upcoming = np.frombuffer(head, RECORD, min(len(head) // RECORD.itemsize, 1000))["next"]
+    records = np.frombuffer(head, RECORD, len(head) // RECORD.itemsize)
+    # The zero bytes that a crash leaves in a log would pass as records.
+    upcoming = records["next"][(records["time"] > 0) | (records["object"] > 0)][:1000]
     is_plausible = ((upcoming >= -2) & (upcoming < _MOST_REQUESTS)) | (upcoming == _NEVER_AGAIN)
     return b"\0" in head[:4096] and (
         "oraclegeneral" in source.basename or (len(upcoming) > 0 and bool(is_plausible.all()))

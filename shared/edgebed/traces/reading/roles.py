@@ -25,9 +25,9 @@ REQUEST_ROLES = {
     "size": "objectsize objsize filesize size",
     # Counts of the body alone come before those that include the headers.
     "sent": "bodybytessent edgeresponsebodybytes responsebodysize respbodysize httpresponsebodybytes bytes scbytes "
-    "edgeresponsebytes responsesize responsebytes bytessent sentbytes sizesent httprequestresponsesize "
+    "edgeresponsebytes responsesize responsebytes bytessent sentbytes byteswritten sizesent httprequestresponsesize "
     "downstreamcontentsize contentlength sccontentlen sc sent",
-    "region": "region regionid edge edgeid edgelocation xedgelocation edgecolocode pop serverdatacenter "
+    "region": "region regionid edge edgeid edgelocation xedgelocation edgecolocode pop fastlypop serverdatacenter "
     "cell cellid site",
     "genre": _GENRE,
     "method": "method requestmethod httpmethod csmethod clientrequestmethod reqmethod httprequestmethod "
@@ -44,7 +44,7 @@ REQUEST_ROLES = {
     "end": "rangeend scrangeend byteend endbyte lastbyte end",
     "length": "rangelength bytelength length",
     "cache": "cachestatus upstreamcachestatus cachecachestatus xedgeresulttype xedgeresponseresulttype cacheresult "
-    "responsestate fastlyinfostate cachehit xcache senthttpxcache respheadersxcache responseheadersxcache "
+    "responsestate fastlyinfostate fastlystate cachehit xcache senthttpxcache respheadersxcache responseheadersxcache "
     "httprequestcachehit cache",
 }
 CATALOG_ROLES = {
