@@ -8,6 +8,7 @@ from edgebed.errors import UserError, suggestion
 from edgebed.traces.formats.table import Table
 
 IGNORED = "none"
+_UNITS = r"utc|s|secs?|(milli|micro|nano)?seconds|ms|millis|micros|nanos|us|ns|bytes?|b(?=[)\]])"
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,17 @@ class Roles:
     given: Mapping[str, str] = field(default_factory=dict)
     """The user's choices, by name or by position from 1."""
 
+    def __post_init__(self) -> None:
+        if "start" in self.usual and "start" not in self.given:
+            renamed = {"start" if role == "offset" else role: column for role, column in self.given.items()}
+            object.__setattr__(self, "given", renamed)
+
     def is_column_name(self, cell: str) -> bool:
-        name = plain(cell)
+        name, spelled = plain(cell), spellings(cell)
         given = (plain(column) for column in self.given.values() if not column.isdigit())
-        return bool(name) and (name in given or any(name in names.split() for names in self.usual.values()))
+        return bool(name) and (
+            name in given or any(spelled.intersection(names.split()) for names in self.usual.values())
+        )
 
     def positions(self, table: Table, layout: Mapping[str, int]) -> dict[str, int]:
         """`layout` stands in for the header of a file without one."""
@@ -33,12 +41,15 @@ class Roles:
             fits = all(layout.get(role, place) == place for role, place in chosen.items())
             found = dict(layout) if fits else {}
         else:
-            names = [plain(cell) for cell in table.header]
+            # Of two columns with one name, that which needs no unit taken off comes first: `time` before `time_ms`.
+            names = {plain(cell): cell for cell in reversed(table.header)}
+            names |= {_bare(cell): cell for cell in reversed(table.header)}
             found = {}
             for role, usual in self.usual.items():
-                free = (name for name in usual.split() if name in names and names.index(name) not in found.values())
-                if role not in self.given and (name := next(free, None)):
-                    found[role] = _position(table, role, table.header[names.index(name)])
+                cells = (names[name] for name in usual.split() if name in names)
+                free = (cell for cell in cells if table.header.index(cell) not in found.values())
+                if role not in self.given and (cell := next(free, None)):
+                    found[role] = _position(table, role, cell)
         found = {role: place for role, place in found.items() if role not in self.given}
         return {role: place for role, place in found.items() if place not in chosen.values()} | chosen
 
@@ -46,8 +57,16 @@ class Roles:
 def plain(cell: str) -> str:
     """A column's name in lower case, without punctuation, RecBole's type or a unit that the values show anyway."""
     name = re.sub(r":(token|float)(_seq)?$", "", cell.strip().lower())
-    name = re.sub(r"(?<=\w)[\s_(\[]+(utc|s|sec|secs|seconds|ms|millis|us|ns|bytes)[)\]]?$", "", name)
-    return re.sub(r"[\W_]+", "", name)
+    return _bare(re.sub(rf"(?<=\w)[\s_(\[]+({_UNITS})[)\]]?$", "", name))
+
+
+def spellings(cell: str) -> set[str]:
+    """With and without its unit, which is part of the name in `edge_response_bytes`."""
+    return {plain(cell), _bare(cell)}
+
+
+def _bare(cell: str) -> str:
+    return re.sub(r"[\W_]+", "", cell.lower())
 
 
 def describe(table: Table) -> str:

@@ -12,16 +12,39 @@ _DATE = (
     r"(?:[t\s:,_]+(?P<hour>\d{1,2})[:.](?P<minute>\d{2})(?:[:.](?P<second>\d{2}(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?)?"
     r"\s*(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d{2}):?(?P<zone_minute>\d{2})?)?$"
 )
+_ISO_IN_UTC = r"^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}[T ]([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](\.[0-9]+)?Z?$"
 _COMPACT = r"^(\d{4})(\d{2})(\d{2})(?:t?(\d{2})(\d{2})(\d{2}))?"
 _FIRST_CENTURY_YEAR = 69  # POSIX's rule: 69 is 1969 and 68 is 2068
 
 
 def read_dates(texts: pl.Series) -> tuple[Floats, Floats]:
     """Seconds since 1970 if the day comes first, and if the month does; NaN where that gives no date."""
-    plain = texts.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False, time_unit="ms", cache=False)
-    if not plain.has_nulls() and (texts.str.len_bytes() == len("2005-04-02 23:53:47")).all():
-        seconds = plain.dt.epoch("ms").to_numpy() / 1000
+    runs = texts.rle_id().to_numpy()
+    if len(runs) and 2 * runs[-1] < len(runs) - 2:  # a busy log repeats each second
+        day_first, month_first = read_dates(texts.gather(np.flatnonzero(np.append(True, np.diff(runs)))))
+        return (shared := day_first[runs]), shared if month_first is day_first else month_first[runs]
+    is_iso = texts.str.contains(_ISO_IN_UTC).to_numpy()
+    if not is_iso.any():
+        return _any_dates(texts)
+    seconds = _iso_dates(texts)
+    if is_iso.all():
         return seconds, seconds
+    day_first, month_first = seconds, seconds.copy()
+    day_first[~is_iso], month_first[~is_iso] = _any_dates(texts.filter(~is_iso))
+    return day_first, month_first
+
+
+def _iso_dates(texts: pl.Series) -> Floats:
+    """Adds up in the order of `_any_dates`, so that fractions round alike."""
+    days = texts.str.head(10).str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64).fill_null(np.nan).to_numpy()
+    hour, minute, second = (
+        part.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
+        for part in (texts.str.slice(11, 2), texts.str.slice(14, 2), texts.str.slice(17).str.strip_suffix("Z"))
+    )
+    return days * 86_400 + (hour * 3600 + minute * 60 + second)
+
+
+def _any_dates(texts: pl.Series) -> tuple[Floats, Floats]:
     spelled = texts.str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6").str.replace(" ::", "", literal=True)
     parts = spelled.str.extract_groups(_DATE).struct.unnest()
     a, b, c = (_number(parts[name]) for name in "abc")
@@ -36,7 +59,7 @@ def read_dates(texts: pl.Series) -> tuple[Floats, Floats]:
         month = np.where(year_leads | day_first, b, a)
         day = np.where(year_leads, c, np.where(day_first, a, b))
         readings.append(_midnight(year, month, day) + clock)
-    return readings[0], readings[1]
+    return readings[0], readings[0 if np.array_equal(readings[0], readings[1], equal_nan=True) else 1]
 
 
 def _is(flags: pl.Series) -> np.ndarray:

@@ -4,8 +4,11 @@ from contextlib import suppress
 
 import polars as pl
 
+from edgebed.traces.values.spelling import NOBODY
 from edgebed.units import MAX_BYTES, parse_bytes
 
+UNKNOWN = (*NOBODY, "-1", "-1.0")
+"""What stands for a count that is not known."""
 _GROUP_MARK = r"[,.' \u{a0}\u{202f}]"
 
 
@@ -24,7 +27,8 @@ def decimals(texts: pl.Series) -> pl.Series:
 def byte_counts(texts: pl.Series) -> pl.Series:
     """Whole numbers of bytes, or null. Bytes have no fractions, so `1.713` and `1,713` group thousands."""
     counts = texts.cast(pl.Int64, strict=False)
-    if counts.has_nulls():
+    if counts.null_count() > texts.null_count() and (counts.is_null() & ~texts.cast(pl.String).is_in(UNKNOWN)).any():
+        texts = texts.cast(pl.String)
         text = pl.col("text")
         is_grouped = text.str.contains(rf"^\d{{1,3}}({_GROUP_MARK}\d{{3}})+([.,]0\d?)?$")
         cleaned = text.str.replace(r"[.,]0\d?$", "")

@@ -1,0 +1,184 @@
+"""Builds a trace from the rows of one table or many, keeping only numbers for each row."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import compress
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from edgebed.errors import UserError
+from edgebed.model.catalog import Ints
+from edgebed.traces.formats.table import Table
+from edgebed.traces.reading.accounts import notes_on, require_few_odd_rows
+from edgebed.traces.reading.choices import Choices
+from edgebed.traces.reading.columns import IGNORED
+from edgebed.traces.reading.extents import Extents, extents_of, sizes_are_lengths
+from edgebed.traces.reading.parts import Parts
+from edgebed.traces.reading.rows import Rows
+from edgebed.traces.reading.selection import PART_ROLES, Selection
+from edgebed.traces.reading.side_files import Listing, split_genres
+from edgebed.traces.reading.timeline import Timeline, stray_notes
+from edgebed.traces.reading.titles import Titles, token_notes
+from edgebed.traces.trace import NO_SIZE, NOT_LOGGED, Trace, in_sample
+from edgebed.traces.values.http import cache_hits
+from edgebed.traces.values.ids import Codes, IdColumn, in_natural_order, places_among, renumbered
+from edgebed.traces.values.spelling import NOBODY, label_key, one_spelling, plain_ids
+
+_KINDS_NAMED = 3
+
+
+class TraceBuilder:
+    def __init__(
+        self,
+        table: Table,
+        positions: dict[str, int],
+        time_format: str | None,
+        *,
+        choices: Choices | None = None,
+        region: str | None = None,
+    ) -> None:
+        """Reads the first table. `region` is that of all its rows."""
+        self._choices = replace(choices or Choices(), time_format=time_format)
+        numbers = partial(plain_ids, file=table.name)
+        self._files: list[Rows] = []
+        self._timeline = Timeline(files_run_together=region is not None)
+        self._titles = Titles(table.name, self._choices.sample)
+        self._users = IdColumn(numbers, NOBODY)
+        self._regions = IdColumn(list if region else lambda labels: numbers(list(map(label_key, labels))))
+        self._parts = Parts()
+        self._codes: list[Codes] = []
+        self._hits: list[NDArray[np.int8]] = []
+        self._genres: set[tuple[int, str]] = set()
+        self._without_region: dict[str, None] = {}
+        self._size_is_sent: bool | None = None
+        self.add(table, positions, region)
+
+    def add(self, table: Table, positions: dict[str, int], region: str | None = None) -> None:
+        """Reads one more table."""
+        if region is not None:
+            positions = {role: place for role, place in positions.items() if role != "region"}
+        file = Rows(Selection(table, positions, self._choices))
+        self._files.append(file)
+        for frame in file:
+            self._add_block(file, frame if region is None else frame.with_columns(region=pl.lit(region)))
+
+    def build(
+        self, name: str, listings: dict[str, Listing], attributes: dict[str, dict[str, str]], notes: list[str]
+    ) -> Trace:
+        require_few_odd_rows(self._files)
+        if not (files := [file for file in self._files if file.requests]):
+            where = name if len(self._files) > 1 else self._files[0].table.name
+            raise UserError(" ".join([f"{where}: holds no requests.", *notes_on(self._files)]))
+        seen, sample = self._titles.ids(), self._choices.sample
+        ids = list({*seen, *listings})
+        ids = in_natural_order(compress(ids, in_sample(ids, sample)) if sample else ids)
+        places = places_among(ids, seen)
+        del seen
+        titles, times = renumbered(self._codes, places), self._timeline.finish(files)
+        order = _in_time_order(times, titles >= 0)
+        times, titles = times[order], titles[order]
+        if not len(times):
+            raise UserError(f"{name}: the sample holds none of the requested titles; raise --sample")
+        users, user_ids = self._users.finish()
+        users = users[order]
+        regions, region_ids = (None, []) if self._without_region else self._regions.finish()
+        listed = [listings.get(title_id) or Listing() for title_id in ids] if listings else []
+        listed_sizes = np.array([each.size for each in listed], np.int64) if listed else np.full(len(ids), NO_SIZE)
+        sizes, starts, stops = self._parts.finish(places, listed_sizes, order, (times, users, titles))
+        hits = np.concatenate(self._hits)[order]
+        kinds = list(dict.fromkeys(file.selection.description for file in files))
+        return Trace(
+            name=name,
+            times=times,
+            users=users,
+            titles=titles,
+            user_ids=user_ids,
+            title_ids=ids,
+            sizes=sizes,
+            names=[each.name for each in listed] if any(each.name for each in listed) else (),
+            genres=self._all_genres(listed, places, len(ids)),
+            regions=None if regions is None else regions[order],
+            region_ids=region_ids,
+            user_attributes=attributes,
+            notes=(
+                *notes_on(self._files),
+                *self._timeline.notes,
+                *stray_notes(times, files),
+                *self._titles.notes,
+                *token_notes(ids, titles if starts is None else titles[starts == 0]),
+                *self._notes_on_gaps(files, ids, np.flatnonzero(np.bincount(titles)), sizes, listings),
+                *notes,
+            ),
+            read_as="; ".join(kinds[:_KINDS_NAMED]) + "; …" * (len(kinds) > _KINDS_NAMED),
+            starts=starts,
+            stops=stops,
+            logged_hits=hits if (hits != NOT_LOGGED).any() else None,
+            sample=sample,
+        )
+
+    def _add_block(self, file: Rows, frame: pl.DataFrame) -> None:
+        codes = self._titles.codes(frame)
+        kept = self._titles.wanted(codes)
+        self._timeline.add(file, frame, kept)
+        self._users.add(frame["user"] if "user" in frame.columns else frame["title"].clear(len(frame)), kept)
+        if "region" in frame.columns:
+            self._regions.add(frame["region"], kept)
+        else:
+            self._without_region[file.table.name] = None
+        if not isinstance(kept, slice):
+            frame, codes = frame.filter(kept), codes[kept]
+        self._codes.append(codes)
+        self._parts.add(codes, self._extents(file, frame), sent_gives_sizes=file.selection.sent_gives_sizes)
+        if "cache" in frame.columns:
+            self._hits.append(cache_hits(frame["cache"]).fill_null(NOT_LOGGED).to_numpy())
+        else:
+            self._hits.append(np.full(len(frame), NOT_LOGGED, np.int8))
+        if "genre" in frame.columns:
+            self._genres.update(pl.DataFrame({"code": codes, "genre": frame["genre"]}).unique().rows())
+
+    def _extents(self, file: Rows, frame: pl.DataFrame) -> Extents | None:
+        telling = {"size", "sent", *PART_ROLES} | (
+            {"status"} if self._choices.columns.get("size") != IGNORED else set()
+        )
+        if telling.isdisjoint(frame.columns):
+            return None
+        if not file.selection.size_may_be_sent:
+            return extents_of(frame)
+        if self._size_is_sent is None:
+            # Without Content-Range's total, which would stand in for the column.
+            extents = replace(extents_of(frame), stated=frame["size"].fill_null(NO_SIZE).to_numpy())
+            if extents.is_part.any():
+                self._size_is_sent = sizes_are_lengths(extents)
+        return extents_of(frame if self._size_is_sent is False else frame.rename({"size": "sent"}))
+
+    def _all_genres(self, listed: list[Listing], places: Codes, count: int) -> list[tuple[str, ...]] | tuple[()]:
+        genres = [each.genres for each in listed] or [()] * count
+        for code, text in self._genres:
+            if (place := places[code]) >= 0:
+                genres[place] = tuple(sorted({*genres[place], *split_genres(text)}))
+        return one_spelling(genres) if any(genres) else ()
+
+    def _notes_on_gaps(
+        self, files: list[Rows], ids: list[str], requested: Ints, sizes: Ints, listings: dict[str, Listing]
+    ) -> list[str]:
+        notes = []
+        if 0 < len(self._without_region) < len(files):
+            notes.append(f"{next(iter(self._without_region))} has no region column, so the other files' is not used.")
+        if listings and (unlisted := [ids[title] for title in requested.tolist() if ids[title] not in listings]):
+            notes.append(
+                f"{len(unlisted):,} requested title(s) are not in the catalogue file, such as {min(unlisted)!r}."
+            )
+        notes += self._parts.notes
+        if (unsized := int((sizes[requested] == NO_SIZE).sum())) > 0 and (sizes != NO_SIZE).any():
+            notes.append(f"{unsized:,} title(s) have no size; theirs follow from --title-size.")
+        return notes
+
+
+def _in_time_order(times: np.ndarray, kept: NDArray[np.bool_]) -> Ints | slice:
+    """The kept rows. Those of the same time stay in the order of reading."""
+    if kept.all():
+        return np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
+    rows = np.flatnonzero(kept)
+    return rows[np.argsort(times[rows], kind="stable")]

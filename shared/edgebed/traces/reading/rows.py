@@ -1,0 +1,121 @@
+"""Sifts one file's rows down to its sound, successful GETs."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH
+from edgebed.traces.reading.selection import Selection
+from edgebed.traces.values import http
+from edgebed.traces.values.numbers import UNKNOWN, byte_counts, decimals
+from edgebed.traces.values.times import TimeColumn
+
+_BATCH_ROWS = 100_000  # enough to hide the cost of a call to polars
+_BYTE_ROLES = ("size", "sent", "start", "end", "length")
+_TEXT_ROLES = ("title", "user", "region", "genre", "method", "host", "query", "range", "content_range", "cache")
+_UNITS = {
+    "s": "s|secs?|seconds",
+    "ms": "ms|msecs?|millis|milliseconds",
+    "us": "us|µs|usecs?|micros|microseconds",
+    "ns": "ns|nsecs?|nanos|nanoseconds",
+}
+
+
+class Rows:
+    def __init__(self, selection: Selection) -> None:
+        self.selection = selection
+        self.table = selection.table
+        self.times: TimeColumn | None = None
+        """Known with the first block; None if the file has no times."""
+        self.requests = 0
+        self.others = 0
+        """Sound rows that are no successful GET."""
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        """Blocks with a column for each role in use: texts without nulls, and counts that are null if unknown."""
+        selection = self.selection
+        for number, block in enumerate(_batched(self.table.frames(dict(selection.positions)))):
+            if number == 0:
+                selection.judge(block)
+                if selection.time is not None:
+                    unit = _unit_in_header(selection.name("time"))
+                    self.times = TimeColumn(self.table, selection.choices.time_format, header_unit=unit)
+            frame = block if selection.time is None else block.with_columns(time=selection.time)
+            frame = frame.select("line", *(role for role in selection.positions if role != "clock"))
+            texts = [pl.col(role).cast(pl.String).fill_null("") for role in _TEXT_ROLES if role in frame.columns]
+            frame = self._with_counts(self._with_sound_ids(self._successful(frame.with_columns(texts))))
+            if self.times is not None and len(frame):
+                frame = self.times.read(frame)
+            self.requests += len(frame)
+            if len(frame):
+                yield frame
+
+    def _successful(self, frame: pl.DataFrame) -> pl.DataFrame:
+        if "method" in frame.columns:
+            frame = self._only(frame, http.are_gets(frame["method"]), "request(s) other than GET").drop("method")
+        if "status" in frame.columns:
+            frame = frame.with_columns(status=http.status_codes(frame["status"]))
+            frame = self._only(frame, frame["status"].is_between(200, 299), "GET(s) with a status other than 2xx")
+        return frame
+
+    def _only(self, frame: pl.DataFrame, wanted: pl.Series, others: str) -> pl.DataFrame:
+        kept = frame.filter(wanted)
+        self.table.skipped[others] += len(frame) - len(kept)
+        self.others += len(frame) - len(kept)
+        return kept
+
+    def _with_sound_ids(self, frame: pl.DataFrame) -> pl.DataFrame:
+        for role in ("title", "region"):
+            if role in frame.columns:
+                frame = self.table.without_odd(frame, frame[role] == "", role, f"has no {role}")
+        title = pl.col("title")
+        if self.selection.choices.ignore_query:
+            frame = frame.with_columns(title.str.replace(r"(?s)(.)\?.*", "$1"))
+        elif "query" in frame.columns and not frame["query"].is_in(["", "-"]).all():
+            query = pl.col("query").str.strip_prefix("?")
+            is_whole = query.is_in(["", "-"]) | title.str.contains("?", literal=True)
+            frame = frame.with_columns(title=pl.when(is_whole).then(title).otherwise(title + "?" + query))
+        for role in ("title", "user", "region", "host"):
+            if role in frame.columns:
+                limit = MAX_ID_LENGTH if role == "title" else MAX_USER_LENGTH
+                problem = f"the {role} {{}}… is past the limit of {limit:,} bytes"
+                frame = self.table.without_odd(frame, frame[role].str.len_bytes() > limit, role, problem)
+        return frame
+
+    def _with_counts(self, frame: pl.DataFrame) -> pl.DataFrame:
+        for role in (role for role in _BYTE_ROLES if role in frame.columns):
+            counts = _in_bytes(frame[role], self.selection.unit_bytes(role))
+            frame = frame.with_columns(count=counts)
+            if counts.has_nulls():
+                is_odd = counts.is_null() & ~frame[role].cast(pl.String).is_in(UNKNOWN)
+                what = "size" if role == "sent" else role
+                frame = self.table.without_odd(frame, is_odd, role, f"the {what} {{}} is not a number of bytes")
+            frame = frame.drop(role).rename({"count": role})
+        if {"start", "end"} <= set(frame.columns):
+            frame = self.table.without_odd(
+                frame, frame["end"] < frame["start"], "end", "the end {} is before the start"
+            )
+        return frame
+
+
+def _in_bytes(values: pl.Series, unit_bytes: int) -> pl.Series:
+    if unit_bytes > 1:
+        values = (decimals(values.cast(pl.String)) * unit_bytes).round().cast(pl.Int64, strict=False)
+    return byte_counts(values if values.dtype.is_integer() else values.cast(pl.String))
+
+
+def _batched(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    held: list[pl.DataFrame] = []
+    for frame in frames:
+        held += [frame] if len(frame) else []
+        if sum(map(len, held)) >= _BATCH_ROWS:
+            yield pl.concat(held, how="vertical_relaxed", rechunk=True)
+            held = []
+    if held:
+        yield pl.concat(held, how="vertical_relaxed", rechunk=True)
+
+
+def _unit_in_header(name: str) -> str | None:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    return next((unit for unit, names in _UNITS.items() if re.search(rf"[\s_(\[]({names})[)\]]?$", words)), None)

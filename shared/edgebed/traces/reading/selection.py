@@ -1,0 +1,183 @@
+"""Chooses the columns of a file of requests: first by their names, then by whether their values bear the names out."""
+
+import re
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from edgebed.errors import UserError
+from edgebed.traces.formats.table import Table
+from edgebed.traces.reading.choices import Choices
+from edgebed.traces.reading.clocks import partner_of, whole_time
+from edgebed.traces.reading.columns import IGNORED, Roles, describe, spellings
+from edgebed.traces.reading.roles import REQUEST_ROLES
+from edgebed.traces.values import http
+from edgebed.traces.values.numbers import UNKNOWN, byte_counts
+from edgebed.units import parse_bytes
+
+PART_ROLES = ("range", "content_range", "start", "end", "length")
+_BOUNDS = ("start", "end", "length")
+_ROWS_JUDGED = 2000
+_SIZE_UNIT = r"(?i)[\s_(\[]+([kmg]i?b)[)\]]?$"
+_TIME_UNIT = r"(?i)[\s_(\[]+(s|secs?|seconds|ms|millis|us|ns|utc)[)\]]?$"
+_DAY_S = 86_400  # no position in a film is later
+_EPOCH_S = 10**9  # the year 2001
+_MOST_SITES = 20  # among a file's first rows; with more, `host` is the client, as in the NASA log
+_MEANINGS = {
+    "method": "HTTP methods",
+    "status": "HTTP statuses",
+    "host": "the sites of URLs",
+    "query": "the query strings of URLs",
+    "cache": "cache statuses",
+    "size": "sizes",
+    "sent": "counts of bytes",
+}
+
+
+def request_roles(choices: Choices) -> Roles:
+    return Roles(REQUEST_ROLES, choices.columns)
+
+
+@dataclass
+class Selection:
+    table: Table
+    positions: dict[str, int]
+    choices: Choices
+    notes: list[str] = field(default_factory=list)
+    time: pl.Expr | None = None
+    """Known once `judge` has seen rows; None if the file has no times."""
+
+    def __post_init__(self) -> None:
+        self._given = request_roles(self.choices).given
+        self._require_title_and_time()
+        self.positions = dict(self.positions)
+        if self._given.get("size") == IGNORED:
+            self._drop(*(role for role in ("sent", *PART_ROLES) if role not in self._given))
+        elif "size" in self._given and "sent" not in self._given and self._is_named("size", REQUEST_ROLES["sent"]):
+            self.positions["sent"] = self.positions.pop("size")
+        elif not {"size", "sent"} & {*self.positions, *self._given}:
+            self._find_size_with_unit()
+        if "time" in self.positions and (partner := partner_of(self.table, self.positions["time"])) is not None:
+            self.positions["clock"] = partner
+
+    def name(self, role: str) -> str:
+        header, place = self.table.header, self.positions[role]
+        return header[place] if header else str(place + 1)
+
+    def unit_bytes(self, role: str) -> int:
+        """As in `size (KB)`."""
+        unit = re.search(_SIZE_UNIT, self.name(role))
+        return parse_bytes(f"1{unit[1]}") if unit else 1
+
+    @property
+    def size_may_be_sent(self) -> bool:
+        """Logs call the bytes sent `size` too."""
+        if "size" not in self.positions or "sent" in self.positions:
+            return False
+        return self.table.header is None or ("size" not in self._given and self._is_named("size", "size"))
+
+    @property
+    def sent_gives_sizes(self) -> bool:
+        return not ("size" in self._given and "size" in self.positions and "sent" not in self._given)
+
+    @property
+    def description(self) -> str:
+        return f"{self.table.kind}, with {','.join(f'{role}={self.name(role)}' for role in self.positions)}"
+
+    def judge(self, frame: pl.DataFrame) -> None:
+        """Drops the columns that were found by name and hold something else, and settles what the time is."""
+        first = frame.head(_ROWS_JUDGED).select(pl.exclude("line").cast(pl.String).fill_null(""))
+        found = [role for role in self.positions if role not in self._given]
+        unfit = [role for role in found if not self._fits(role, first)]
+        bounds = [role for role in _BOUNDS if role in self.positions]
+        if bounds and not self._given.keys() & set(bounds):
+            if set(unfit) & set(bounds) or not self._are_byte_positions(first, bounds):
+                unfit += [role for role in bounds if role not in unfit]
+            elif self._is_named("start", "start"):
+                self.notes.append(f"The column {self.name('start')} is read as bytes; --columns start=none ignores it.")
+        elif "start" not in bounds and (chosen := [role for role in bounds if role in self._given]):
+            if self._given.get("start") != IGNORED:
+                raise UserError(f"{self.table.name}: --columns {chosen[0]}=… needs start=… too")
+            self._drop(*bounds)
+        for role in unfit:
+            if role in self.positions and self._given.get("start" if role in _BOUNDS else role) != IGNORED:
+                meaning, name = _MEANINGS.get(role, "byte ranges"), self.name(role)
+                self.notes.append(
+                    f"The column {name} is not used, as it does not seem to hold {meaning}; "
+                    f"--columns {role}={name} insists."
+                )
+        self._drop(*unfit)
+        if "time" in self.positions:
+            self.time = whole_time(first, self.positions, "time" in self._given, self.choices.time_format)
+
+    def _fits(self, role: str, first: pl.DataFrame) -> bool:
+        values = first[role].filter(~first[role].is_in(UNKNOWN))
+        if role in ("host", "query") and len(values):
+            are_clients = role == "host" and "user" not in self.positions and self._is_named(role, "host")
+            are_clients = are_clients and (values.n_unique() > _MOST_SITES or _mostly(values.str.contains(r"^[\d.]+$")))
+            return not are_clients and _mostly(first["title"].str.contains(r"/|\.[A-Za-z]"))
+        if role == "method":
+            return _mostly(values.str.contains(http.METHOD))
+        if role == "status":
+            return _mostly(http.status_codes(values).is_between(100, 599))
+        if values.is_empty():
+            return True
+        if role == "cache":
+            return _mostly(http.cache_hits(values).is_not_null())
+        if role in ("range", "content_range"):
+            is_http = "status" in self.positions or not self._is_named(role, "range")
+            return _mostly(values.str.contains("(?i)bytes") | (values.str.contains(http.RANGE) & is_http))
+        if role in _BOUNDS:
+            return _mostly(values.str.contains(r"^\d+(\.0)?$")) and not re.search(_TIME_UNIT, self.name(role))
+        if role in ("size", "sent"):
+            return self.unit_bytes(role) > 1 or _mostly(byte_counts(values).is_not_null())
+        return True
+
+    def _are_byte_positions(self, first: pl.DataFrame, bounds: list[str]) -> bool:
+        """Not so a viewing's start and end, by the clock or within the film, nor an offset without a length."""
+        if "start" not in bounds:
+            return False
+        has_206 = "status" in first.columns and (http.status_codes(first["status"]) == http.PARTIAL_CONTENT).any()
+        if has_206 or not self._is_named("start", "start offset"):
+            return True
+        if len(bounds) == 1:
+            return False
+        if self._is_named("start", "offset"):
+            return True
+        starts = byte_counts(first["start"]).drop_nulls()
+        furthest = max(byte_counts(first[role]).fill_null(0).to_numpy().max() for role in bounds)
+        sizes = [byte_counts(first[role]) for role in ("size", "sent") if role in first.columns]
+        is_near_a_size = any(_mostly(each < 100 * furthest) for each in sizes)
+        return not (starts >= _EPOCH_S).all() and bool(furthest > _DAY_S or is_near_a_size)
+
+    def _require_title_and_time(self) -> None:
+        in_row_order = self._given.get("time") == IGNORED or "title" in self._given
+        for role in ("title",) if in_row_order else ("time", "title"):
+            if role not in self.positions:
+                raise UserError(
+                    f"{self.table.name}: no column is known to hold the {role}; {describe(self.table)}. "
+                    "Choose them by name or position, as in --columns time=1,user=2,title=3"
+                    + "; with time=none, the rows are read in their order"
+                    * (role == "time")
+                )
+
+    def _find_size_with_unit(self) -> None:
+        for place, cell in enumerate(self.table.header or ()):
+            for role in ("size", "sent"):
+                is_size = spellings(re.sub(_SIZE_UNIT, "", cell)) & set(REQUEST_ROLES[role].split())
+                if is_size and re.search(_SIZE_UNIT, cell) and place not in self.positions.values():
+                    self.positions.setdefault(role, place)
+
+    def _is_named(self, role: str, names: str) -> bool:
+        """By its whole name, where that is one of the role's usual ones: `start_byte` is not `start`."""
+        if role not in self.positions:
+            return False
+        found = spellings(self.name(role))
+        return bool(found & set(names.split())) and (len(found) == 1 or role not in _BOUNDS)
+
+    def _drop(self, *roles: str) -> None:
+        self.positions = {role: place for role, place in self.positions.items() if role not in roles}
+
+
+def _mostly(flags: pl.Series) -> bool:
+    return 2 * flags.sum() >= len(flags) > 0
