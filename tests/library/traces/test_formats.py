@@ -29,9 +29,8 @@ def test_an_access_log_gives_its_successful_gets_and_accounts_for_the_rest(tmp_p
     assert dict(zip(trace.title_ids, trace.sizes, strict=True)) == {"/a?x=1": 1713, "/b c.gif": 1}
     assert [trace.user_ids[user] for user in trace.users] == ["10.0.0.1", "frank", "10.0.0.2"]
     assert trace.notes[:2] == (
-        "access.log.1.gz: left out 1 line(s) that are no log entry (the first is line 6), "
-        "1 request(s) other than GET, 1 GET(s) with a status other than 2xx.",
-        "1 title(s) were seen with several sizes; each takes its largest.",
+        "access.log.1.gz: left out 1 request(s) other than GET, 1 GET(s) with a status other than 2xx.",
+        "access.log.1.gz: left out 1 odd row(s). The first: line 6: is no log entry: '10.0.0.3 - - [01/Aug/19'.",
     )
 
 

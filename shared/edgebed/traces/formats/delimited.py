@@ -106,4 +106,5 @@ class DelimitedTable(TextTable):
     def _swallows_rows(self, lines: list[Line], cells: list[str]) -> bool:
         """Whether a record of several lines is rather rows between two stray quotation marks."""
         widths = {text.count(self._dialect.separator) + 1 for _, text in lines}
-        return len(cells) < self.width or any(cells[self.width :]) or widths == {self.width}
+        begin_alike = len({(text[:1].isdigit(), text[:1].isalpha()) for _, text in lines}) == 1
+        return len(cells) < self.width or any(cells[self.width :]) or (widths == {self.width} and begin_alike)

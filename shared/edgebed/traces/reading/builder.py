@@ -1,5 +1,6 @@
 """Builds a trace from the rows of one table or many, keeping only numbers for each row."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -61,8 +62,17 @@ class TraceBuilder:
             positions = {role: place for role, place in positions.items() if role != "region"}
         file = Rows(Selection(table, positions, self._choices))
         self._files.append(file)
-        for frame in file:
-            self._add_block(file, frame if region is None else frame.with_columns(region=pl.lit(region)))
+        self._timeline.begin_file()
+        # One block is numbered while the next is parsed.
+        with ThreadPoolExecutor(1) as worker:
+            added: list[Future[None]] = []
+            for frame in file:
+                block = frame if region is None else frame.with_columns(region=pl.lit(region))
+                for last in added:
+                    last.result()
+                added = [worker.submit(self._add_block, file, block)]
+        for last in added:
+            last.result()
 
     def build(
         self, name: str, listings: dict[str, Listing], attributes: dict[str, dict[str, str]], notes: list[str]

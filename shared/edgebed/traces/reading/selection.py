@@ -78,7 +78,8 @@ class Selection:
 
     @property
     def sent_gives_sizes(self) -> bool:
-        return not ("size" in self._given and "size" in self.positions and "sent" not in self._given)
+        """Not where the user chose the sizes, and the bytes sent were only found beside them."""
+        return not ("size" in self._given and {"size", "sent"} <= self.positions.keys() and "sent" not in self._given)
 
     @property
     def description(self) -> str:

@@ -22,11 +22,15 @@ class Timeline:
         self._numbers: list[Floats] = []
         self._counted = 0
 
+    def begin_file(self) -> None:
+        if self._files_run_together:
+            self._counted = 0
+
     def add(self, file: Rows, frame: pl.DataFrame, kept: np.ndarray | slice) -> None:
         if file.times is not None:
             file.times.keep(frame, kept)
             return
-        self._counted = file.requests if self._files_run_together else self._counted + len(frame)
+        self._counted += len(frame)
         self._numbers.append(np.arange(self._counted - len(frame), self._counted, dtype=np.float64)[kept])
 
     def finish(self, files: Sequence[Rows]) -> Floats:
@@ -59,6 +63,6 @@ def stray_notes(times: Floats, files: Sequence[Rows]) -> list[str]:
     time, line, table = (min if early else max)(ends, key=lambda end: end[0])
     day = np.datetime64(int(time), "s").astype("datetime64[D]")
     return [
-        f"{early + late:,} request(s) lie more than a year from the rest, such as {table.name}, {table.row_word} {line} "
-        f"({day}). They are kept, and stretch the trace's span."
+        f"{early + late:,} request(s) lie more than a year from the rest, such as {table.name}, {table.row_word} "
+        f"{line} ({day}). They are kept, and stretch the trace's span."
     ]

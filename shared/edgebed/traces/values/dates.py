@@ -41,7 +41,8 @@ def _iso_dates(texts: pl.Series) -> Floats:
         part.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
         for part in (texts.str.slice(11, 2), texts.str.slice(14, 2), texts.str.slice(17).str.strip_suffix("Z"))
     )
-    return days * 86_400 + (hour * 3600 + minute * 60 + second)
+    times: Floats = days * 86_400 + (hour * 3600 + minute * 60 + second)
+    return times
 
 
 def _any_dates(texts: pl.Series) -> tuple[Floats, Floats]:

@@ -42,7 +42,7 @@ def cache_hits(texts: pl.Series) -> pl.Series:
 
 
 def header_ranges(texts: pl.Series) -> pl.DataFrame:
-    """The `first`, `last` and `total` of Range or Content-Range headers; null where left out, or if there are several."""
+    """The `first`, `last` and `total` of a Range or Content-Range; null where left out, or of several ranges."""
     return texts.str.extract_groups(RANGE).struct.unnest().cast(pl.Int64, strict=False)
 
 

@@ -1,0 +1,20 @@
+"""Made-up logs and exports in the shapes that people bring. cases/cases.json has each one's command and values."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.live import edgebed_json
+
+FOLDER = Path(__file__).parent / "cases"
+CASES = json.loads((FOLDER / "cases.json").read_text())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_case_gives_its_right_values(name, monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    printed = edgebed_json(*CASES[name]["args"])
+    got = printed["results"][0] if "results" in printed else printed
+    for key, right in CASES[name]["expect"].items():
+        assert got[key] in (right if isinstance(right, list) else [right]), key
