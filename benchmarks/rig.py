@@ -14,6 +14,7 @@ from edgebed.traces.generated.synthetic import numbered
 from edgebed.traces.trace import NO_SIZE, NO_USER, Trace
 from edgebed.traces.workload import Workload
 from edgebed_cli.deploy.launcher import LocalTestbed
+from edgebed_cli.replays import policy_turns, replay_all
 
 CACHE_CORE, LOAD_CORE = sorted(os.sched_getaffinity(0))[:2]
 CONNECTIONS = 32
@@ -54,6 +55,12 @@ def configure(testbed, load, policy="lru"):
     spec = load.run_spec(policy, emulate_links=False)
     httpx.put(f"{testbed.url()}/run", content=spec.model_dump_json(), timeout=120).raise_for_status()
     httpx.delete(f"{testbed.url()}/run", timeout=120).raise_for_status()
+
+
+def replayed(testbed, load, policy):
+    results, problem = replay_all([turn._replace(name=policy) for turn in policy_turns(load, testbed.url())[:1]])
+    assert problem is None, problem
+    return results[0]
 
 
 def wrk(url, titles, seconds, first=1):

@@ -12,6 +12,7 @@ from edgebed.model.scenario import build_scenario
 from edgebed.plugins import registry
 from edgebed.plugins.policy import Policy
 from edgebed.simulation.plain import Simulation
+from edgebed.simulation.timed import TimedSimulation
 from edgebed.traces.datasets import archive_path
 from edgebed.traces.trace import NO_SIZE, NO_USER, Trace
 from edgebed.traces.workload import Workload
@@ -113,6 +114,27 @@ def simulated(workload, policy):
     simulation = Simulation(workload, Policy.parse(policy))
     simulation.result = simulation.run()
     return simulation
+
+
+def timed(workload, policy):
+    return TimedSimulation(workload, Policy.parse(policy)).run()
+
+
+def scripted(plans):
+    """A planner that answers with `plans[slot number]`."""
+
+    class Scripted:
+        eviction = "lru"
+        slots_seen = []
+
+        def observe(self, request):
+            pass
+
+        def plan(self, slot):
+            self.slots_seen.append(slot.number)
+            return plans.get(slot.number)
+
+    return Scripted
 
 
 def held(simulation, cache="edge-1"):

@@ -16,12 +16,13 @@ from edgebed.plugins.policy import Policy
 from edgebed.results.figures import Result
 from edgebed.results.file import Document
 from edgebed.simulation.plain import Simulation
+from edgebed.simulation.timed import TimedSimulation
+from edgebed.traces.pacing import schedule
 from edgebed.traces.workload import Workload
 from edgebed.units import format_duration
 from edgebed_cli.display.publish import publish
 from edgebed_cli.display.terminal import progress_bar, say
 from edgebed_loadgen.client import new_session
-from edgebed_loadgen.pacing import schedule
 from edgebed_loadgen.replay import Replay
 from edgebed_loadgen.stages.control import Control
 from edgebed_loadgen.stages.stage import Stage
@@ -91,13 +92,16 @@ def finish(
 
 
 def _add_simulated(workload: Workload, results: Sequence[Result]) -> None:
-    """Puts the simulator's hit ratios beside the live ones, where this process can run the policy."""
+    """Puts the simulators' figures beside the live ones, where this process can run the policy."""
     for result in results:
         if result.status != "interrupted" and result.policy in workload.scenario.policies:
             with suppress(UserError):
                 simulated = Simulation(workload, Policy.parse(result.policy)).run()
                 result.simulated_edge_hit_ratio = simulated.edge_hit_ratio
                 result.simulated_hit_ratio = simulated.hit_ratio
+                if result.mode == "open-loop":
+                    timed = TimedSimulation(workload, Policy.parse(result.policy)).run()
+                    result.timed_edge_hit_ratio, result.timed_latency_ms = timed.edge_hit_ratio, timed.latency_ms
 
 
 async def _replay_all(turns: Sequence[Turn]) -> tuple[list[Result], UserError | None]:

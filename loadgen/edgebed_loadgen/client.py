@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from time import perf_counter
+from typing import NamedTuple
 from urllib.parse import quote
 
 import aiohttp
@@ -32,6 +33,15 @@ def new_session() -> aiohttp.ClientSession:
     )
 
 
+class Answer(NamedTuple):
+    tier: int
+    """That served the first chunk."""
+    first_byte_at: float
+    last_byte_at: float
+    is_delayed: bool
+    """Whether the first chunk waited for a fill that was under way."""
+
+
 class ContentClient:
     def __init__(self, session: aiohttp.ClientSession, workload: Workload, edge_urls: Sequence[str]) -> None:
         self.failures: Counter[str] = Counter()
@@ -44,8 +54,7 @@ class ContentClient:
         self._unlabelled = 0
         self._bases = [f"{url.rstrip('/')}/content/" for url in edge_urls]
 
-    async def fetch(self, request: Request, row: int, span: Span | None = None) -> tuple[int, float]:
-        """The tier that served the first chunk, and when it arrived."""
+    async def fetch(self, request: Request, row: int, span: Span | None = None) -> Answer:
         url = self._urls.get((request.region, request.title)) or self._url(request.region, request.title)
         headers = {"X-Trace": f"{request.time!r} {row}"}
         if request.user is not None:
@@ -59,7 +68,8 @@ class ContentClient:
                     return self._failed(f"status {response.status}")
                 if not await self._has_right_body(response, request.title, span):
                     return self._failed("wrong bytes")
-                return self._tier(response), arrived
+                is_delayed = "collapsed" in response.headers.get("Cache-Status", "")
+                return Answer(self._tier(response), arrived, perf_counter(), is_delayed)
         except TimeoutError:
             return self._failed("timed out")
         except (aiohttp.ClientPayloadError, EOFError):
@@ -100,6 +110,6 @@ class ContentClient:
                 return False
         return body.at_eof() or not await body.read(1)
 
-    def _failed(self, why: str) -> tuple[int, float]:
+    def _failed(self, why: str) -> Answer:
         self.failures[why] += 1
-        return ERROR, 0.0
+        return Answer(ERROR, 0.0, 0.0, False)

@@ -1,23 +1,23 @@
 """Replays a workload under one policy, at either pace."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from time import perf_counter
 
 import aiohttp
 
 from edgebed.errors import UserError
-from edgebed.model.plan import Request
 from edgebed.protocol.messages import MAX_WARMUP_BATCH
 from edgebed.results.figures import Record, Result, summarise
+from edgebed.traces.pacing import Departure, departures, timetable
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.client import ContentClient
-from edgebed_loadgen.pacing import LATE_MS, lateness_warning, schedule
 from edgebed_loadgen.stages.stage import Stage
 
 MAX_OUTSTANDING = 4000
 GRACE_S = 3.0  # how long an interrupted replay waits for what is outstanding
-_ROWS_AT_ONCE = 2000
+LATE_MS = 10.0
+_TOLERATED_LATE_SHARE = 0.02
 _BURST = 32  # requests that are overdue together leave without a turn of the event loop between them
 
 
@@ -37,11 +37,14 @@ class Replay:
         self._session, self._stage = session, stage
         self._stop = stop or asyncio.Event()
         self._on_progress = on_progress
-        self._record = Record.empty(len(workload) - workload.warmup)
+        self._record = (Record.empty if workload.scenario.pace == "ordered" else Record.timed)(
+            len(workload) - workload.warmup
+        )
         self._sample_at = workload.sample_points
         self._changes = {phase.start: phase.conditions for phase in workload.phases if workload.scenario.events}
         self._sent = self._late = 0
         self._clock_target: float | None = None
+        self._asked_regions: set[int] = set()
 
     async def run(self) -> Result:
         workload, stage = self._workload, self._stage
@@ -53,6 +56,8 @@ class Replay:
             await stage.start_measuring()
             await self._sample(0, must=True)
             await (self._in_order(workload.warmup, len(workload)) if is_ordered else self._open_loop())
+            if not is_ordered and not self._stop.is_set():
+                self._record.link_loads = await stage.drain()
             await self._sample(self._sent, must=True)
         finally:
             await stage.close()
@@ -71,7 +76,10 @@ class Replay:
                 self._on_progress(stop)
 
     async def _in_order(self, first: int, last: int) -> None:
-        for row, request in self._rows(first, last):
+        for departure in departures(self._workload, first, last):
+            if self._stop.is_set():
+                return
+            _, row, request, _ = departure
             counted = row - self._workload.warmup
             if counted and counted in self._sample_at:
                 await self._sample(counted)
@@ -80,7 +88,7 @@ class Replay:
             if row in self._pauses:
                 await self._stage.advance(request.time, wait=True)
             self._sent += counted >= 0
-            await self._request(row, request, perf_counter())
+            await self._request(departure, perf_counter())
             self._on_progress(row + 1)
 
     async def _open_loop(self) -> None:
@@ -92,7 +100,6 @@ class Replay:
 
     async def _send_on_schedule(self, tasks: asyncio.TaskGroup) -> None:
         workload = self._workload
-        offsets = schedule(workload.trace.times[workload.warmup :], workload.scenario)
         outstanding: set[asyncio.Task[None]] = set()
         clock: asyncio.Task[None] | None = None
         room = asyncio.Semaphore(MAX_OUTSTANDING)
@@ -101,13 +108,22 @@ class Replay:
             outstanding.remove(task)
             room.release()
 
+        if 0 in self._changes:
+            await self._stage.set_conditions(self._changes.pop(0), wait=False)
+        if workload.warmup in self._pauses:
+            await self._stage.advance(workload.trace.times.item(workload.warmup), wait=False)
         start = perf_counter()
-        for row, request in self._rows(workload.warmup, len(workload)):
-            due = start + offsets.item(self._sent)
+        for entry in timetable(workload, sorted(self._pauses)):
+            due = start + entry.offset_s
             if self._sent % _BURST == 0:
                 await asyncio.sleep(0)
             while (wait_s := due - perf_counter()) > 0 and not self._stop.is_set():
                 await asyncio.sleep(min(max(wait_s, 0.001), 0.1))
+            if not isinstance(entry, Departure):
+                self._clock_target = entry.time
+                if clock is None or clock.done():
+                    clock = tasks.create_task(self._drive_clock())
+                continue
             await room.acquire()
             if self._stop.is_set():
                 break
@@ -115,49 +131,38 @@ class Replay:
                 tasks.create_task(self._sample(self._sent))
             if self._sent in self._changes:
                 tasks.create_task(self._stage.set_conditions(self._changes[self._sent], wait=False))
-            if row in self._pauses:
-                self._clock_target = request.time
-                if clock is None or clock.done():
-                    clock = tasks.create_task(self._drive_clock())
-            task = tasks.create_task(self._request(row, request, due))
+            task = tasks.create_task(self._request(entry, due))
             outstanding.add(task)
             task.add_done_callback(finished)
             self._sent += 1
-            self._on_progress(row + 1)
+            self._asked_regions.add(entry.request.region)
+            self._on_progress(entry.row + 1)
         while outstanding and not self._stop.is_set():
             await asyncio.wait(outstanding, timeout=0.1)
         if unfinished := outstanding | ({clock} if clock else set()):
             for task in (await asyncio.wait(unfinished, timeout=GRACE_S))[1]:
                 task.cancel()
 
-    def _rows(self, first: int, last: int) -> Iterator[tuple[int, Request]]:
-        for start in range(first, last, _ROWS_AT_ONCE):
-            for numbered in enumerate(self._workload.requests(start, min(start + _ROWS_AT_ONCE, last)), start):
-                if self._stop.is_set():
-                    return
-                yield numbered
-
-    async def _request(self, row: int, request: Request, due: float) -> None:
+    async def _request(self, departure: Departure, due: float) -> None:
         self._late += (perf_counter() - due) * 1000 > LATE_MS
-        spans = self._workload.spans(slice(row, row + 1))
-        tier, arrived = await self._client.fetch(request, row, None if spans is None else spans[0].tolist())
-        if (counted := row - self._workload.warmup) >= 0:
-            self._record.tiers[counted] = tier
-            self._record.latency_ms[counted] = max(0.0, arrived - due) * 1000
+        answer = await self._client.fetch(departure.request, departure.row, departure.span)
+        if (counted := departure.row - self._workload.warmup) >= 0:
+            first_byte_s, last_byte_s = max(0.0, answer.first_byte_at - due), max(0.0, answer.last_byte_at - due)
+            self._record.add(counted, answer.tier, departure.offset_s, first_byte_s, last_byte_s, answer.is_delayed)
 
     async def _drive_clock(self) -> None:
         """One call at a time, always to the latest time: requests never wait for the planner."""
         while self._clock_target is not None:
             time, self._clock_target = self._clock_target, None
-            await self._stage.advance(time, wait=False)
+            regions, self._asked_regions = sorted(self._asked_regions), set()
+            await self._stage.advance(time, wait=False, regions=regions)
 
     async def _sample(self, counted: int, *, must: bool = False) -> None:
         if (sample := await self._stage.sample(must=must)) is not None:
             self._record.samples[counted] = sample
 
     def _result(self) -> Result:
-        record, whole = self._record, len(self._record.tiers)
-        so_far = Record(record.tiers[: self._sent], record.latency_ms[: self._sent], record.samples)
+        so_far, whole = self._record.first(self._sent), len(self._record.tiers)
         self._stage.complete(so_far)
         result = summarise(self._workload, self._policy, self._workload.scenario.pace, so_far)
         result.warnings = [*self._stage.warnings, *lateness_warning(self._late, self._sent), *self._client.warnings()]
@@ -165,3 +170,12 @@ class Replay:
             result.status = "interrupted"
             result.warnings.append(f"Interrupted after {self._sent:,} of {whole:,} requests.")
         return result
+
+
+def lateness_warning(late_requests: int, requests: int) -> list[str]:
+    if late_requests <= _TOLERATED_LATE_SHARE * requests:
+        return []
+    return [
+        f"The load generator fell behind: {late_requests:,} of {requests:,} requests left more than {LATE_MS:g} ms "
+        "late, and their latency includes that wait. Lower --rate or --speedup."
+    ]

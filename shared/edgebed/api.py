@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from edgebed.model.scenario import Scenario
 from edgebed.plugins.policy import Policy
 from edgebed.results.file import Document
-from edgebed.simulation.plain import Simulation
+from edgebed.simulation.timed import simulation_of
 from edgebed.sweep.sweep import Sweep
 from edgebed.traces.trace import Trace
 from edgebed.traces.workload import Workload
@@ -17,7 +17,7 @@ def simulate(scenario: Scenario | None = None, policies: Policies = (), *, trace
     """Simulates each policy: a spec or a class; by default the scenario's. `trace` replaces the scenario's."""
     workload = Workload.of(scenario or Scenario(), trace)
     parsed = _parsed(workload.scenario, policies)
-    results = [Simulation(workload, policy).run() for policy in parsed]
+    results = [simulation_of(workload, policy).run() for policy in parsed]
     return Document.of(workload, results, [policy.spec for policy in parsed])
 
 

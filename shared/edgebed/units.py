@@ -100,7 +100,17 @@ def parse_share_or_duration(text: str) -> Fraction | float:
 
 def format_bytes(size: float) -> str:
     power = min(int(math.log2(max(size, 1)) // 10), 5)
-    return f"{size / 1024**power:.4g}{('B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+    amount = size / 1024**power
+    return f"{amount:{'.3g' if amount < 100 else '.0f'}} {('B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+
+
+def format_bit_rate(bps: float) -> str:
+    power = min(int(math.log10(max(bps, 1) * 1.0005) // 3), 4)
+    return f"{bps / 1000**power:.3g} {('', 'k', 'M', 'G', 'T')[power]}bit/s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def format_duration(seconds: float) -> str:

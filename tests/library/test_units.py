@@ -32,3 +32,8 @@ def test_a_warmup_is_a_share_or_a_duration():
 
 def test_bandwidth_tells_bits_from_bytes():
     assert units.parse_bandwidth("80Mbit/s") == units.parse_bandwidth("10MB/s") == 10e6
+
+
+def test_sizes_and_rates_are_printed_to_three_digits():
+    assert [units.format_bytes(size) for size in (5, 1010, 2_749_366)] == ["5 B", "1010 B", "2.62 MiB"]
+    assert [units.format_bit_rate(bps) for bps in (999_900, 40e6)] == ["1 Mbit/s", "40 Mbit/s"]

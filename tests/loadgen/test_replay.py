@@ -5,8 +5,8 @@ import pytest
 
 from edgebed.errors import UserError
 from edgebed.model.scenario import build_scenario
+from edgebed.traces.pacing import schedule
 from edgebed.traces.workload import Workload
-from edgebed_loadgen.pacing import schedule
 from tests.live import ask, replay, titles_in
 from tests.worlds import (
     LIVE_POLICIES,
@@ -17,6 +17,7 @@ from tests.worlds import (
     real_data,
     series_rows,
     simulated,
+    timed,
     workload_of,
 )
 
@@ -87,3 +88,15 @@ def test_anticipate_prefetches_between_live_requests_as_it_does_in_the_simulator
     live = replay(testbed, workload, "anticipate:budget=2")
     assert counts(live) == counts(simulated(workload, "anticipate:budget=2").result)
     assert live.prefetch_used_bytes > live.requested_bytes / 4
+
+
+def test_an_open_loop_replay_measures_its_links_and_agrees_with_the_timed_simulator(testbed):
+    links = {"origin": {"delay_ms": 60, "bandwidth": "100kB/s"}}
+    workload = busy_workload(rows=busy_rows(2, count=120), links=links, rate=40, warmup=0.5, prefetch_priority="low")
+    live, expected = replay(testbed, workload, "hassan:split=false"), timed(workload, "hassan:split=false")
+    assert [link.node for link in live.links] == ["edge-1", "edge-2", "edge-3", "central"]
+    load = live.links[-1].load
+    assert sum(load.miss_bps + load.prefetch_bps) * load.step_s == pytest.approx(8 * live.origin_bytes, rel=1e-3)
+    assert live.origin_bytes == pytest.approx(expected.origin_bytes, rel=0.25)
+    assert live.last_byte_ms.mean > live.latency_ms.mean
+    assert live.errors == 0 < live.delayed_hits

@@ -7,7 +7,7 @@ import typer
 
 from edgebed.plugins.policy import Policy
 from edgebed.results.file import Document
-from edgebed.simulation.plain import Simulation
+from edgebed.simulation.timed import simulation_of
 from edgebed.traces.workload import Workload
 from edgebed_cli.display.publish import prepare_folder, publish
 from edgebed_cli.display.terminal import progress_bar
@@ -22,7 +22,7 @@ def simulate(
         Path | None, typer.Option(metavar="FOLDER", help="Also write the results and a report there.")
     ] = None,
 ) -> None:
-    """Run a scenario without sockets. The pace makes no difference here."""
+    """Run a scenario without sockets. The pace makes a difference only with --timed."""
     workload = Workload.of(flags.scenario())
     policies = [Policy.parse(spec) for spec in workload.scenario.policies]
     for policy in policies:
@@ -31,5 +31,5 @@ def simulate(
     results = []
     for policy in policies:
         with progress_bar(f"Simulating {policy.spec}", len(workload)) as on_progress:
-            results.append(Simulation(workload, policy).run(on_progress))
+            results.append(simulation_of(workload, policy).run(on_progress))
     publish(Document.of(workload, results), "simulate", as_json=as_json, out=out, save=out is not None)

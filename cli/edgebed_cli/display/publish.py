@@ -72,6 +72,8 @@ def csv_text(frame: pl.DataFrame) -> str:
 
 def print_document(document: Document) -> None:
     print(printable(document.heading))
+    if document.pace:
+        print(f"Pace: {document.pace}.")
     for table in tables_of(document):
         print(f"\n{table.title}\n" if table.title else "")
         print_table(table.header, table.rows, text_columns=table.text_columns)

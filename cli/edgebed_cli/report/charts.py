@@ -1,34 +1,17 @@
 """The report's charts, as Plotly's JSON."""
 
-import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from html import escape
-from typing import Any
 
 from edgebed.results.figures import Figures, Result, ratio
 from edgebed.results.file import Curves, Document, Summary
 from edgebed.sweep.statistics import summarise_cells
 from edgebed.units import format_bytes
 from edgebed_cli.display.tables import label
+from edgebed_cli.report.drawing import Chart, Json, Pens, error_bars, short
+from edgebed_cli.report.link_charts import link_charts
 
-Json = dict[str, Any]
-
-# Okabe and Ito's palette, which readers with colour blindness can tell apart, and three darker tones.
-_COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#444444",
-    "#7b3294",
-    "#8c510a",
-    "#9a9a00",
-)
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x")
 _HITS = {"title": {"text": "edge hit ratio"}, "tickformat": ".1~%", "rangemode": "tozero"}
 _TRAFFIC = {"title": {"text": "edge traffic per byte requested"}}
 _SHADE: Json = {
@@ -44,21 +27,13 @@ _SHADE_LABEL: Json = {"textposition": "top center", "font": {"size": 11}}
 _WIDE_RANGE = 10
 
 
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    caption: str
-    data: list[Json]
-    layout: Json
-
-
 def charts_of(document: Document) -> list[Chart]:
     extra = [_from_curves(curves) for curves in document.curves]
     if not document.has_one_setting:
         return extra
     comparison = document.comparison
     rows = comparison.summary if comparison else summarise_cells(document.results, "")[0]
-    pens = _Pens(list(dict.fromkeys(row.policy for row in rows)))
+    pens = Pens(list(dict.fromkeys(row.policy for row in rows)))
     middle = rows[len(rows) // 2].edge_capacity
     # Charts of single runs show each policy's first cell at the middle capacity.
     shown = list({each.policy: each for each in reversed(document.results) if each.edge_capacity == middle}.values())[
@@ -71,6 +46,7 @@ def charts_of(document: Document) -> list[Chart]:
         _by_traffic(rows, pens),
         _by_tier(shown, which),
         _latency(shown, pens, which),
+        *link_charts(shown, pens, which),
         _over_time("Hit ratio over time", shown, pens, which, lambda part: part.edge_hit_ratio, _HITS),
         _over_time("Traffic over time", shown, pens, which, lambda part: part.edge_traffic_ratio, _TRAFFIC),
         *(_during_events(shown, pens, which) if document.scenario.events else []),
@@ -79,31 +55,7 @@ def charts_of(document: Document) -> list[Chart]:
     ]
 
 
-class _Pens:
-    """Gives a policy the same look in every chart."""
-
-    def __init__(self, names: list[str]) -> None:
-        self.names = names
-
-    def style(self, name: str, legend: str, *, is_bound: bool = False) -> Json:
-        place = self.names.index(name)
-        colour, symbol = _COLOURS[place % len(_COLOURS)], _SYMBOLS[place % len(_SYMBOLS)]
-        return {
-            "name": _short(legend),
-            "line": {"color": colour, "dash": "dot" if is_bound else "solid", "width": 2},
-            "marker": {"color": colour, "symbol": symbol + "-open" * is_bound, "size": 9},
-        }
-
-    def of(self, row: Result | Summary) -> Json:
-        return self.style(row.policy, label(row), is_bound=row.sees_future)
-
-
-def _short(name: str) -> str:
-    """Without a plug-in's folder, and escaped, as Plotly reads some HTML in names."""
-    return escape(re.sub(r"[^=:,]*/(?=[^/]*\.py:)", "", name), quote=False)
-
-
-def _per_policy(rows: Sequence[Summary], pens: _Pens, x: Callable[[Summary], float]) -> list[Json]:
+def _per_policy(rows: Sequence[Summary], pens: Pens, x: Callable[[Summary], float]) -> list[Json]:
     lines = []
     for policy in pens.names:
         points = sorted((row for row in rows if row.policy == policy), key=lambda row: row.edge_capacity_bytes)
@@ -114,14 +66,14 @@ def _per_policy(rows: Sequence[Summary], pens: _Pens, x: Callable[[Summary], flo
                 "mode": "lines+markers" if len(points) > 1 else "markers",
                 "x": list(map(x, points)),
                 "y": [each.mean for each in hits],
-                "error_y": {"array": [each.half_width for each in hits], "thickness": 1, "color": "#666"},
+                "error_y": error_bars(hits, highest=1),
                 "text": [f"{row.edge_capacity}, traffic {row.means['edge_traffic_ratio'].mean:.2f}" for row in points],
             }
         )
     return lines
 
 
-def _by_capacity(rows: Sequence[Summary], pens: _Pens) -> Chart:
+def _by_capacity(rows: Sequence[Summary], pens: Pens) -> Chart:
     sizes = {row.edge_capacity: row.edge_capacity_bytes for row in rows}
     ticks = [f"{name}<br>{format_bytes(size)}" if "%" in name else name for name, size in sizes.items()]
     axis = {"title": {"text": "edge capacity"}, "tickvals": list(sizes.values()), "ticktext": ticks}
@@ -130,7 +82,7 @@ def _by_capacity(rows: Sequence[Summary], pens: _Pens) -> Chart:
     return Chart("Hit ratio against capacity", "Means with 95% intervals.", data, {"xaxis": axis, "yaxis": _HITS})
 
 
-def _by_traffic(rows: Sequence[Summary], pens: _Pens) -> Chart:
+def _by_traffic(rows: Sequence[Summary], pens: Pens) -> Chart:
     data = _per_policy(rows, pens, lambda row: row.means["edge_traffic_ratio"].mean)
     caption = "Up and to the left is better; with no cache, traffic is 1. A line joins a policy's capacities."
     return Chart("Hit ratio against traffic", caption, data, {"xaxis": _fitted(_TRAFFIC, data, "x"), "yaxis": _HITS})
@@ -145,7 +97,7 @@ def _by_tier(results: Sequence[Result], which: str) -> Chart:
             "orientation": "h",
             "name": tier,
             "marker": {"color": colours[tier]},
-            "y": [_short(label(result)) for result in results],
+            "y": [short(label(result)) for result in results],
             "x": [ratio(getattr(result, count), result.requests) for result in results],
         }
         for tier, count in tiers.items()
@@ -159,7 +111,7 @@ def _by_tier(results: Sequence[Result], which: str) -> Chart:
     return Chart("Where requests were served", f"By their first chunk.{which}", data, layout)
 
 
-def _latency(results: Sequence[Result], pens: _Pens, which: str) -> Chart:
+def _latency(results: Sequence[Result], pens: Pens, which: str) -> Chart:
     data: list[Json] = [
         pens.of(result) | {"mode": "lines", "x": values, "y": [step / 100 for step in range(len(values))]}
         for result in results
@@ -176,7 +128,7 @@ def _latency(results: Sequence[Result], pens: _Pens, which: str) -> Chart:
 
 
 def _over_time(
-    title: str, results: Sequence[Result], pens: _Pens, which: str, y: Callable[[Figures], float], axis: Json
+    title: str, results: Sequence[Result], pens: Pens, which: str, y: Callable[[Figures], float], axis: Json
 ) -> Chart:
     data = [
         pens.of(result)
@@ -201,7 +153,7 @@ def _over_time(
     return Chart(title, f"Each point ends a stretch of about a fortieth of the requests.{which}", data, layout)
 
 
-def _during_events(results: Sequence[Result], pens: _Pens, which: str) -> list[Chart]:
+def _during_events(results: Sequence[Result], pens: Pens, which: str) -> list[Chart]:
     def axis(text: str) -> Json:
         return _HITS | {"title": {"text": text}}
 
@@ -220,7 +172,7 @@ def _date(time: float) -> str:
 
 
 def _by_region(
-    title: str, results: Sequence[Result], pens: _Pens, which: str, y: Callable[[Figures], float], axis: Json
+    title: str, results: Sequence[Result], pens: Pens, which: str, y: Callable[[Figures], float], axis: Json
 ) -> Chart:
     data = [
         pens.of(result)
@@ -235,7 +187,7 @@ def _by_region(
 
 
 def _from_curves(curves: Curves) -> Chart:
-    pens = _Pens(list(curves.lines))
+    pens = Pens(list(curves.lines))
     data = [
         pens.style(name, name) | {"mode": "lines" if len(points) > 12 else "lines+markers", "x": x, "y": y}
         for name, points in curves.lines.items()

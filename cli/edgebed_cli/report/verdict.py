@@ -17,6 +17,8 @@ def verdict(document: Document) -> list[str]:
         if rivals := [row for row in rows if row.edge_capacity == capacity and not row.sees_future]:
             lead = f"At a capacity of {capacity}, " if comparison else ""
             sentences.append(lead + _at_one_capacity(rivals, comparison.baseline if comparison else rivals[0].policy))
+            if document.pace and len(rivals) > 1:
+                sentences[-1] += _on_latency(rivals)
     if any(result.status != "complete" for result in document.results):
         sentences.append("Some replays met errors or were interrupted, so read these figures with care.")
     return sentences
@@ -28,6 +30,13 @@ def _mean(row: Summary, metric: str) -> float:
 
 def _figures(row: Summary) -> str:
     return f"{_mean(row, 'edge_hit_ratio'):.1%}, pulling {_mean(row, 'edge_traffic_ratio'):.2f} bytes into the edges"
+
+
+def _on_latency(rivals: list[Summary]) -> str:
+    quickest, *_, slowest = sorted(rivals, key=lambda row: _mean(row, "p95_latency_ms"))
+    low_ms, high_ms = (_mean(row, "p95_latency_ms") for row in (quickest, slowest))
+    low, high = f"{low_ms:.0f} ms under {quickest.policy}", f"{high_ms:.0f} ms under {slowest.policy}"
+    return f" The 95th percentile of latency ran from {low} to {high}."
 
 
 def _at_one_capacity(rivals: list[Summary], baseline: str) -> str:

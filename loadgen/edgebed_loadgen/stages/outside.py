@@ -10,6 +10,7 @@ from edgebed.model import counters
 from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
+from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
 from edgebed.model.scenario import ORIGIN
 from edgebed.results.figures import Record
@@ -49,11 +50,14 @@ class OutsideCaches:
     async def start_measuring(self) -> None:
         pass
 
-    async def advance(self, time: float, *, wait: bool) -> None:
+    async def advance(self, time: float, *, wait: bool, regions: list[int] | None = None) -> None:
         pass
 
     async def set_conditions(self, conditions: Conditions, *, wait: bool) -> None:
         pass
+
+    async def drain(self) -> dict[str, LinkLoad]:
+        return {}
 
     async def sample(self, *, must: bool) -> dict[str, Counters] | None:
         if self._origin is None:

@@ -6,6 +6,7 @@ from typing import Protocol
 from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
+from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
@@ -23,8 +24,11 @@ class Stage(Protocol):
         """Takes warm-up requests without their being sent, if it can."""
 
     async def start_measuring(self) -> None: ...
-    async def advance(self, time: float, *, wait: bool) -> None: ...
+    async def advance(self, time: float, *, wait: bool, regions: list[int] | None = None) -> None: ...
     async def set_conditions(self, conditions: Conditions, *, wait: bool) -> None: ...
+
+    async def drain(self) -> dict[str, LinkLoad]:
+        """Waits for the prefetches under way, so that all are charged, and returns what each link has carried."""
 
     async def sample(self, *, must: bool) -> dict[str, Counters] | None:
         """Every node's counters; if they cannot be had, None unless it `must`."""

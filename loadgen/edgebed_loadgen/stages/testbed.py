@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from time import monotonic
 
 from pydantic import BaseModel
 
@@ -10,11 +11,15 @@ from edgebed.errors import PolicyError, UserError
 from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
+from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
-from edgebed.protocol.messages import Advance, ControllerStats, NodeConditions, RunStarted, Warmup
+from edgebed.protocol.messages import Advance, ControllerStats, LinkLoads, NodeConditions, RunStarted, Warmup
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.stages.control import Control, ControllerUnavailable
+
+_TOLERATED_SHORTAGE = 0.1  # of a replay's time; past this it shows in the 95th percentile
+_SHORTEST_SHORTAGE_S = 1.0
 
 
 class Testbed:
@@ -22,9 +27,12 @@ class Testbed:
         self.edge_urls: list[str] = []
         self.warnings: dict[str, None] = {}
         self._control = control
+        self._short_of_cpu: list[tuple[float, dict[str, float]]] = []
+        """At the first sample and the latest: the time, and each service's seconds so far."""
 
     async def open(self, workload: Workload, policy: str) -> list[int]:
         spec = workload.run_spec(policy, emulate_links=workload.scenario.pace == "open-loop")
+        self._scenario = workload.scenario
         started = RunStarted.model_validate(await self._control.call("PUT", "/run", spec))
         self.edge_urls = [node.url for node in await self._control.nodes() if node.role == "edge"]
         self._first = self._stats = await self._control.stats()
@@ -38,12 +46,18 @@ class Testbed:
 
     async def start_measuring(self) -> None:
         await self._tell("POST", "/run/measure")
+        self._short_of_cpu = []
 
-    async def advance(self, time: float, *, wait: bool) -> None:
-        await self._tell("POST", "/slots/advance", Advance(time=time, wait=wait))
+    async def advance(self, time: float, *, wait: bool, regions: list[int] | None = None) -> None:
+        await self._tell("POST", "/slots/advance", Advance(time=time, wait=wait, regions=regions))
 
     async def set_conditions(self, conditions: Conditions, *, wait: bool) -> None:
         await self._tell("PUT", "/conditions", NodeConditions(nodes=conditions, wait=wait))
+
+    async def drain(self) -> dict[str, LinkLoad]:
+        with suppress(ControllerUnavailable):
+            return LinkLoads.model_validate(await self._control.call("POST", "/run/drain")).links
+        return {}
 
     async def sample(self, *, must: bool) -> dict[str, Counters] | None:
         try:
@@ -55,7 +69,15 @@ class Testbed:
         return {name: node.counters for name, node in self._stats.nodes.items()}
 
     def complete(self, record: Record) -> None:
-        """The nodes count everything."""
+        """The nodes count everything. Where time is measured, a lack of CPU is to be said."""
+        if self._scenario.pace == "ordered" or not self._short_of_cpu:
+            return
+        (start, before), (end, after) = self._short_of_cpu[0], self._short_of_cpu[-1]
+        tolerated_s = max(_TOLERATED_SHORTAGE * (end - start), _SHORTEST_SHORTAGE_S)
+        if short := [name for name in after if after[name] - before[name] > tolerated_s]:
+            self.warnings[
+                f"Short of CPU: {', '.join(short)}. These figures measure the machine too; lower --rate or --speedup."
+            ] = None
 
     async def close(self) -> None:
         with suppress(UserError):
@@ -77,7 +99,15 @@ class Testbed:
             self.warnings[f"The policy was switched to {stats.policy} during the replay."] = None
         if stats.lost_log_entries:
             self.warnings["The controller fell behind, and the planner missed some requests."] = None
+        shortages = {name: node.short_of_cpu_s for name, node in stats.nodes.items()} | {
+            "controller": stats.short_of_cpu_s
+        }
+        self._short_of_cpu[1:] = [(monotonic(), shortages)]
         for name, node in stats.nodes.items():
+            if node.health == "busy":
+                self.warnings[f"{name} was too busy to answer the controller in time: it was short of CPU."] = None
+            if (node.problem or "").startswith("going around") and not self._scenario.events:
+                self.warnings[f"{name} was {node.problem}, which did not answer it in time."] = None
             before = self._stats.nodes[name]
             if node.health in ("starting", "down"):
                 self.warnings[f"{name} was down during the replay."] = None

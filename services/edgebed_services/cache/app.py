@@ -4,7 +4,7 @@ from fastapi import Response
 from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.types import ASGIApp
 
-from edgebed.protocol.messages import Placement, Report, ReportRequest, Tape
+from edgebed.protocol.messages import LinkLoads, Placement, Report, ReportRequest, Tape
 from edgebed_services.cache import commands
 from edgebed_services.cache.service import CacheService
 from edgebed_services.node.app import node_api, with_content_route
@@ -54,5 +54,10 @@ def cache_app(service: CacheService) -> ASGIApp:
     async def post_measure() -> None:
         """For the controller: ends the warm-up once its fills are done."""
         await commands.start_measuring(service)
+
+    @api.post("/drain")
+    async def post_drain() -> LinkLoads:
+        """For the controller: waits for the fills under way, and tells what the links have carried."""
+        return await commands.drain(service)
 
     return with_content_route(api, service)

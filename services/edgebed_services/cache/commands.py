@@ -8,8 +8,8 @@ from edgebed.core.director import checked_plan
 from edgebed.errors import UserError
 from edgebed.model.plan import Plan
 from edgebed.model.scenario import Settings
-from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, Placement, Tape, TitleId
-from edgebed_services.cache.fills import MAX_PENDING_FILLS
+from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, LinkLoads, Placement, Tape, TitleId
+from edgebed_services.cache.live_cache import MAX_PENDING_FILLS
 from edgebed_services.cache.service import CacheService
 from edgebed_services.web.refusal import Refusal
 
@@ -110,6 +110,14 @@ async def start_measuring(service: CacheService) -> None:
     cache = service.cache
     await cache.settle(list(cache.fills.pending))
     cache.node.start_measuring()
+    for link in service.links.values():
+        link.start_measuring()
+
+
+async def drain(service: CacheService) -> LinkLoads:
+    cache = service.cache
+    await cache.settle(list(cache.fills.pending))
+    return LinkLoads(links={name: link.load for name, link in service.links.items()})
 
 
 async def purge(service: CacheService, title_id: str) -> Purged:

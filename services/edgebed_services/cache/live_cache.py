@@ -1,9 +1,12 @@
 """Carries out the decision core's decisions with real bytes."""
 
-from collections.abc import Iterator, Sequence
+import asyncio
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from secrets import token_hex
 
+from edgebed.core.fills import Fill, Fills, Waiter
 from edgebed.core.node import Node
 from edgebed.errors import PolicyError
 from edgebed.model.catalog import ChunkId
@@ -11,14 +14,14 @@ from edgebed.model.counters import CENTRAL, EDGE, ORIGIN, Counters
 from edgebed.model.plan import Plan
 from edgebed.model.topology import Site
 from edgebed_services.cache.buffer import MemoryBuffer
-from edgebed_services.cache.fills import Fills
 from edgebed_services.cache.redis_channel import RedisDown
 from edgebed_services.cache.store import ChunkStore
 from edgebed_services.cache.upstream import Fetched, Upstream
 from edgebed_services.node.content_route import Via
 from edgebed_services.node.link import EmulatedLink
-from edgebed_services.web.refusal import Refusal
+from edgebed_services.web.refusal import Outdated, Refusal
 
+MAX_PENDING_FILLS = 4096
 READ_AHEAD_BYTES = 2**20  # what one slow client can make the cache hold in memory
 
 
@@ -37,12 +40,22 @@ class LiveCache:
         upstream: Upstream,
         links: list[EmulatedLink],
         counters: Counters,
+        *,
+        prefetches_yield: bool = False,
     ) -> None:
         self.node = node
         self.catalog = node.catalog
         self.store = store
         self.buffer = MemoryBuffer(site.buffer_bytes)
-        self.fills = Fills(self._fill)
+        self.fills: Fills[Fetched | Refusal] = Fills(
+            node.catalog,
+            counters,
+            lambda fill: self._in_background(self._fill(fill)),
+            lambda chunk: self._in_background(self._hurry_above(chunk)),
+            prefetches_yield=prefetches_yield,
+        )
+        self._prefetches_yield = prefetches_yield
+        self._tasks: set[asyncio.Task[None]] = set()
         self.id = token_hex(4)
         self.is_active = False
         self.has_plan = False
@@ -52,7 +65,7 @@ class LiveCache:
         """Chunks that came or went since the controller last asked."""
         self._dropped_while_written: set[ChunkId] = set()
         self._upstream = upstream
-        self.links = links
+        self._links = links
         self._counters = node.holdings.counters = counters
         self._name = site.name.encode()
         self._hit = Via(self._name + b"; hit", EDGE)
@@ -121,6 +134,9 @@ class LiveCache:
         self._count_hit(bodies)
         return bodies
 
+    def hurry(self, chunk: ChunkId) -> None:
+        self.fills.hurry(chunk)
+
     async def locate(self, chunks: range) -> Via:
         if self.is_active and chunks[0] in self.node.held and chunks[0] not in self.fills.pending:
             return self._hit
@@ -156,7 +172,9 @@ class LiveCache:
 
     async def settle(self, chunks: Sequence[ChunkId] = ()) -> None:
         """Waits for these fills, and for Redis to have caught up."""
-        await self.fills.wait_for(chunks)
+        for chunk in chunks:
+            if chunk in self.fills.pending:
+                await _outcome(partial(self.fills.watch, chunk))
         with suppress(RedisDown):
             await self.store.settle()
 
@@ -214,58 +232,85 @@ class LiveCache:
 
     async def _miss(self, chunk: ChunkId) -> tuple[list[bytes], Via]:
         is_collapsed = chunk in self.fills.pending
-        if not is_collapsed:
-            self.fills.require_room_for_a_miss()
+        # Prefetches that a plan has queued do not count: they must not shut out requests.
+        if not is_collapsed and self.fills.under_way >= MAX_PENDING_FILLS:
+            raise Refusal(503, f"the limit of {MAX_PENDING_FILLS} fills under way is reached")
         if self.is_active:
             self._serve((chunk,))
             if chunk in self.node.held:
                 self.changed.add(chunk)
-        fetched = await self.fills.get(chunk)
-        self._counters.requested_bytes += len(fetched.body)
+        fetched = await _fetched(partial(self.fills.request, chunk))
         is_stored = self.is_active and chunk in self.node.held
-        via = self._via(fetched, b"; collapsed" if is_collapsed else b"; stored" if is_stored else b"")
-        if is_collapsed and via.tier == CENTRAL:
-            self._counters.shared_hit_bytes += len(fetched.body)
-        return [fetched.body], via
+        return [fetched.body], self._via(fetched, b"; collapsed" if is_collapsed else b"; stored" if is_stored else b"")
 
     async def _pass_down(self, chunk: ChunkId) -> tuple[list[bytes], Via]:
-        """A child's prefetch. Each is fetched on its own, as the simulator charges it, unless the chunk is coming."""
         is_coming = self.is_active and chunk in self.node.held
-        fetched = await (self.fills.get(chunk) if is_coming else self._fetch(chunk, is_prefetch=True))
+        fetched = await _fetched(partial(self.fills.pass_down, chunk, is_coming=is_coming))
         return [fetched.body], self._via(fetched)
 
-    async def _fetch(self, chunk: ChunkId, *, is_prefetch: bool) -> Fetched:
-        fetched = await self._upstream.fetch(self.catalog, chunk, is_prefetch=is_prefetch)
-        self._counters.fill_bytes += len(fetched.body)
-        # Going around a cache that is down does not shorten the way to the origin.
-        for link in self.links[: 1 + fetched.nodes_bypassed]:
-            await link.carry(len(fetched.body))
-        return fetched
+    def _in_background(self, work: Coroutine[None, None, None]) -> None:
+        """A task of its own, so that it goes on if the request that started it ends."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
-    async def _fill(self, chunk: ChunkId, is_prefetch: bool) -> Fetched:
+    async def _hurry_above(self, chunk: ChunkId) -> None:
+        with suppress(Refusal):
+            await self._upstream.fetch(self.catalog, chunk, is_prefetch=True, is_hurried=True, method="HEAD")
+
+    async def _fill(self, fill: Fill) -> None:
+        outcome: Fetched | Refusal = Refusal(502, "the fetch failed")
         try:
-            fetched = await self._fetch(chunk, is_prefetch=is_prefetch)
-        except Refusal:
-            if self.is_active:
-                self.drop((chunk,))
-            self._dropped_while_written.discard(chunk)
-            raise
-        if is_prefetch:
-            self._counters.count_prefetch(len(fetched.body), is_first_chunk=self.catalog.index_of(chunk) == 0)
-        # A chunk can be evicted and admitted again while it is being written; it is then written again.
+            is_hurried = self._prefetches_yield and fill.is_urgent
+            fetched = await self._upstream.fetch(
+                self.catalog, fill.chunk, is_prefetch=fill.is_prefetch, is_hurried=is_hurried
+            )
+            # Going around a cache that is down does not shorten the way to the origin.
+            for link in reversed(self._links[: 1 + fetched.nodes_bypassed]):
+                await link.cross(fill)
+            if fill.is_own:
+                await self._write(fill.chunk, fetched.body)
+            outcome = fetched
+        except Refusal as refusal:
+            outcome = refusal
+            if self.is_active and fill.is_own:
+                self.drop((fill.chunk,))
+        finally:
+            if fill.is_own:
+                self._dropped_while_written.discard(fill.chunk)
+            hit_above = isinstance(outcome, Fetched) and b"; hit" in outcome.cache_status
+            self.fills.finish(fill, outcome, has_landed=isinstance(outcome, Fetched), hit_above=hit_above)
+
+    async def _write(self, chunk: ChunkId, body: bytes) -> None:
+        """A chunk can be evicted and admitted again while it is being written; it is then written again."""
         while self.is_active and chunk in self.node.held:
             self._dropped_while_written.discard(chunk)
             try:
-                await self.store.write(chunk, fetched.body)
+                await self.store.write(chunk, body)
             except RedisDown as error:
                 self.retire(f"Redis failed: {error}")
             if chunk not in self._dropped_while_written:
                 break
-        self._dropped_while_written.discard(chunk)
-        return fetched
 
     def _via(self, fetched: Fetched, detail: bytes = b"") -> Via:
         """RFC 9211: this cache's entry follows those of the caches nearer the origin."""
         own = self._name + (b"; fwd=uri-miss" if self.is_active else b"; fwd=bypass") + detail
         above = fetched.cache_status
         return Via(above + b", " + own if above else own, CENTRAL if b"; hit" in above else ORIGIN)
+
+
+Ask = Callable[[Waiter[Fetched | Refusal]], None]
+
+
+def _outcome(ask: Ask) -> "asyncio.Future[Fetched | Refusal | None]":
+    future: asyncio.Future[Fetched | Refusal | None] = asyncio.get_running_loop().create_future()
+    ask(lambda outcome, _: None if future.done() else future.set_result(outcome))
+    return future
+
+
+async def _fetched(ask: Ask) -> Fetched:
+    """Each waiter raises an exception of its own, as an exception gathers a traceback."""
+    outcome = await _outcome(ask) or Refusal(503, "the chunk was dropped before it was fetched")
+    if isinstance(outcome, Refusal):
+        raise Outdated(outcome.detail) if isinstance(outcome, Outdated) else Refusal(outcome.status, outcome.detail)
+    return outcome

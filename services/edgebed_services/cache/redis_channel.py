@@ -135,7 +135,7 @@ class RedisChannel(asyncio.BufferedProtocol):
         self._flush()
         overdue = 0
         while self.problem is None:
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.1 if self._unanswered else TIMEOUT_S / 3)
             # Twice in a row: after this process was held up, the reply may be waiting unread.
             overdue = overdue + 1 if self._unanswered and self._loop.time() > self._deadline else 0
             if overdue == 2:

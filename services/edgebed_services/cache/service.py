@@ -31,11 +31,13 @@ class CacheService(NodeService):
     ) -> None:
         super().__init__(name, role, state_folder)
         self.plan_version = 0
+        self.links: dict[str, EmulatedLink] = {}
+        """From this cache up to the origin. Those above its own serve while it goes around a cache."""
         self._redis_url = redis_url
         self._upstream = upstream
         self._policies = policies
         self._log = RequestLog()
-        self._running: tuple[Network, Policy, bool] | None = None
+        self._running: tuple[Network, Policy, Setup] | None = None
         self._cache: LiveCache | None = None
         self._must_wipe = False
         self._reports = self._recoveries = 0
@@ -79,18 +81,9 @@ class CacheService(NodeService):
     def set_conditions(self, conditions: Conditions) -> None:
         super().set_conditions(conditions)
         self._upstream.try_all_again()
-        if self._cache is not None:
-            self._cache.links = self._links()
-
-    def _links(self) -> list[EmulatedLink]:
-        """From this cache up to the origin."""
-        assert self._running is not None
-        network, _, emulate_links = self._running
-        return [
-            EmulatedLink(site.link)
-            for site in under(self.conditions, network.topology).path(self.name)
-            if emulate_links
-        ]
+        for site in under(conditions, self.network.topology).sites if self.links else ():
+            if site.name in self.links:
+                self.links[site.name].change(site.link)
 
     def report(self, request: ReportRequest) -> Report:
         cache = self.cache
@@ -116,7 +109,10 @@ class CacheService(NodeService):
             raise UserError(f"the hierarchy has no cache called {self.name}")
         network, policy = setup.network(), parse_allowed(setup.policy, self._policies)
         policy.build_node(network, network.cache(self.name))
-        self._running = network, policy, setup.emulate_links
+        self._running = network, policy, setup
+        if is_new_run or not self.links:
+            path = network.topology.path(self.name) if setup.emulate_links else []
+            self.links = {site.name: EmulatedLink(site.link) for site in path}
         if is_new_run:
             self.tally, self._log, self._must_wipe = Tally(), RequestLog(), True
         await self._renew_index()
@@ -137,12 +133,23 @@ class CacheService(NodeService):
     async def _renew_index(self, problem: str | None = None) -> None:
         """Requests pass straight upstream while the new index is built."""
         assert self._running is not None
-        network, policy, emulate_links = self._running
+        network, policy, setup = self._running
         site, is_edge = network.topology.by_name[self.name], self.role == "edge"
         node = policy.build_node(network, network.cache(self.name))
         store = ChunkStore(self._redis_url, self.name, network.catalog)
-        client_link = EmulatedLink.of(network.topology.client_link) if emulate_links and is_edge else None
-        old, new = self._cache, LiveCache(site, node, store, self._upstream, self._links(), self.tally.counters)
+        client_link = EmulatedLink.of(network.topology.client_link) if setup.emulate_links and is_edge else None
+        old, new = (
+            self._cache,
+            LiveCache(
+                site,
+                node,
+                store,
+                self._upstream,
+                list(self.links.values()),
+                self.tally.counters,
+                prefetches_yield=setup.layout.prefetch_priority == "low",
+            ),
+        )
         new.problem = problem or new.problem
         self._cache, self.route = new, ContentRoute(new, self.tally, self._log if is_edge else None, client_link)
         if old is not None:

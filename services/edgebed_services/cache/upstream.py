@@ -11,7 +11,7 @@ from yarl import URL
 
 from edgebed.model.catalog import Catalog, ChunkId
 from edgebed.model.scenario import ORIGIN
-from edgebed_services.node.content_route import PREFETCH_HEADER, PREFIX
+from edgebed_services.node.content_route import PREFETCH_HEADER, PREFIX, URGENT
 from edgebed_services.web.client import new_session
 from edgebed_services.web.refusal import Outdated, Refusal
 
@@ -21,6 +21,7 @@ ORIGIN_DEADLINE_S = 5.0
 CACHE_DEADLINE_S = 120.0  # a healthy cache may be queueing for a slow emulated link
 _CONNECTIONS = 256
 _WATCH_INTERVAL_S = 0.25
+_IDLE_WATCH_INTERVAL_S = SILENCE_S
 
 
 class Fetched(NamedTuple):
@@ -67,7 +68,7 @@ class Parent:
     async def watch(self, session: aiohttp.ClientSession) -> None:
         """Tells a slow node from a hung one, and notices when one that was down is back."""
         while True:
-            await asyncio.sleep(_WATCH_INTERVAL_S)
+            await asyncio.sleep(_WATCH_INTERVAL_S if self.is_down or self._deadlines else _IDLE_WATCH_INTERVAL_S)
             if self.is_down:
                 if await self._is_healthy(session):
                     self.is_down = False
@@ -119,13 +120,19 @@ class Upstream:
             await asyncio.gather(*(parent.watch(probes) for parent in self._parents))
 
     async def fetch(
-        self, catalog: Catalog, chunk: ChunkId, *, is_prefetch: bool = False, method: str = "GET"
+        self,
+        catalog: Catalog,
+        chunk: ChunkId,
+        *,
+        is_prefetch: bool = False,
+        is_hurried: bool = False,
+        method: str = "GET",
     ) -> Fetched:
         """One whole chunk of the catalogue's version of the title, or a Refusal."""
         assert self._session is not None
         title = catalog.title_of(chunk)
         path = f"{PREFIX}{quote(catalog.ids[title], safe='')}?chunk={catalog.index_of(chunk)}"
-        headers = {PREFETCH_HEADER: "1"} if is_prefetch else {}
+        headers = {PREFETCH_HEADER: URGENT if is_hurried else "1"} if is_prefetch else {}
         request = (self._session, method, path, headers, f'"{catalog.version(title)}"', catalog.chunk_bytes(chunk))
         for parent in self._parents[:-1]:
             if not parent.is_down:

@@ -11,6 +11,7 @@ from edgebed.model.scenario import Scenario, Settings
 from edgebed.protocol.messages import (
     Advance,
     ControllerStats,
+    LinkLoads,
     NodeAddress,
     NodeConditions,
     Placement,
@@ -111,6 +112,11 @@ def controller_app(controller: Controller, scenario: Scenario, addresses: Sequen
     async def post_measure() -> None:
         """For a replay: ends the warm-up."""
         await controller.start_measuring()
+
+    @api.post("/run/drain")
+    async def post_drain() -> LinkLoads:
+        """For a replay: waits for the prefetches under way, and tells what each link has carried."""
+        return await controller.fleet.drain()
 
     @api.delete("/run", status_code=204)
     async def delete_run() -> None:

@@ -29,13 +29,13 @@ from edgebed_services.controller.clock import Clock
 from edgebed_services.controller.fleet import Fleet
 from edgebed_services.controller.history import History
 from edgebed_services.controller.journal import Journal, Logged
-from edgebed_services.controller.node_client import WORK_WITHIN_S
 from edgebed_services.controller.planning import Planning
 from edgebed_services.node.request_log import ENTRIES_PER_BATCH
 from edgebed_services.web.refusal import Refusal
 
 POLL_INTERVAL_S = 0.25
 BUSY_POLL_INTERVAL_S = 0.05  # while a planner that reacts has requests to react to, or the edges' logs back up
+REPLAY_POLL_INTERVAL_S = 0.5  # a replay's own calls collect the logs when the planner needs them
 ABANDONED_AFTER_S = 600.0  # a trace clock that stands this long with no request goes back to the wall
 
 logger = logging.getLogger("edgebed")
@@ -79,7 +79,10 @@ class Controller:
                     arrivals = await self._tick()
                 is_reactive = self.planning.policy.cadence == "between-requests" and self.history.clock.follows_wall
                 is_busy = arrivals >= (1 if is_reactive else ENTRIES_PER_BATCH // 2)
-                await asyncio.sleep(BUSY_POLL_INTERVAL_S if is_busy else POLL_INTERVAL_S)
+                is_waited_for = self.history.clock.follows_wall or self._must_catch_up
+                await asyncio.sleep(
+                    BUSY_POLL_INTERVAL_S if is_busy else POLL_INTERVAL_S if is_waited_for else REPLAY_POLL_INTERVAL_S
+                )
 
     async def start_run(self, spec: RunSpec) -> RunStarted:
         """Empties the testbed and hands the clock to a replay."""
@@ -112,7 +115,7 @@ class Controller:
 
     async def advance(self, request: Advance) -> None:
         async with self._lock:
-            await self._collect()
+            await self._collect(request.regions)
             clock = self.history.clock
             time = clock.slot_start() + clock.slot_s if request.time is None else request.time
             if request.time is not None and clock.follows_wall:
@@ -126,7 +129,7 @@ class Controller:
             elif time > clock.anchor or not self.planning.has_started:
                 self.history.set_clock(Clock(clock.slot_s, time, None))
             self._active_at = monotonic()
-            await self._plan_until(max(time, self.history.clock.anchor), wait=request.wait)
+            await self._plan_until(max(time, self.history.clock.anchor), wait=request.wait, regions=request.regions)
         self._require_no_fault()
 
     async def warm_up(self, warmup: Warmup) -> None:
@@ -135,9 +138,8 @@ class Controller:
             network, requests = self.planning.network, list(map(Request._make, warmup.requests))
             self._check_warmup(requests)
             plans, tapes = await asyncio.to_thread(self.planning.rehearse, requests, taped=True)
-            for node in reversed(self.fleet.caches):
-                for tape in tapes[node.name]:
-                    await node.call("POST", "/tape", tape, WORK_WITHIN_S)
+            await self.fleet.play(tapes)
+            for node in self.fleet.caches:
                 if node.name in plans:
                     node.last_plan, node.latest.has_plan = Placement.of(plans[node.name], network.catalog), True
             ids = network.catalog.ids
@@ -214,18 +216,18 @@ class Controller:
                 await self._reconfigure(catalog=catalog)
         self._files_checked = self.setup.id, origin.latest.content_revision
 
-    async def _collect(self) -> int:
+    async def _collect(self, regions: Collection[int] | None = None) -> int:
         """Takes one batch from each edge; under a trace clock, all that they have."""
         edges, total = [edge.name for edge in self.fleet.edges], 0
         while True:
-            reports = await self.fleet.collect(self.setup, self.planning.network, self.history.positions)
+            reports = await self.fleet.collect(self.setup, self.planning.network, self.history.positions, regions)
             if arrivals := self.history.take_in(reports, edges):
                 self._active_at = monotonic()
             total += arrivals
             if self.history.clock.follows_wall or not any(report.has_more for report in reports.values()):
                 return total
 
-    async def _plan_until(self, time: float, *, wait: bool) -> None:
+    async def _plan_until(self, time: float, *, wait: bool, regions: Collection[int] | None = None) -> None:
         planning = self.planning
         try:
             if self._must_catch_up and planning.policy.planner:
@@ -237,8 +239,9 @@ class Controller:
             rounds = planning.rounds(due, time)
             while plans := await asyncio.to_thread(next, rounds, None):
                 await self.fleet.place(plans, planning.network, wait=wait)
-                if planning.has_more_rounds(time):
-                    await self._collect()
+                if not planning.has_more_rounds(time):
+                    break
+                await self._collect(regions)
         except PolicyError as error:
             self.policy_fault = str(error)
             logger.error("%s", error)

@@ -1,18 +1,20 @@
 """Keeps the nodes in step with the controller, and collects what they have seen."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from edgebed.core.director import Round
 from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
 from edgebed.model.catalog import Audience
-from edgebed.protocol.messages import NodeConditions, Placement, Report, Setup
+from edgebed.model.link_load import LinkLoad
+from edgebed.protocol.messages import LinkLoads, NodeConditions, Placement, Report, Setup, Tape
 from edgebed_services.controller.node_client import WORK_WITHIN_S, NodeClient
 from edgebed_services.web.refusal import Refusal
 
-WATCH_INTERVAL_S = 0.5
+WATCH_INTERVAL_S = 1.0
 
 LogPositions = dict[str, tuple[str, int]]
 """For each cache, the epoch of its log and how far that has been stored."""
@@ -40,8 +42,10 @@ class Fleet:
         """Leaves out the nodes that are down, so that a hung one never holds up the rest."""
         await _each((node for node in self.nodes.values() if not node.is_down), lambda node: node.refresh())
 
-    async def collect(self, setup: Setup, network: Network, positions: LogPositions) -> dict[str, Report]:
-        """Takes a report from every cache that has this setup, and mirrors it for the planner."""
+    async def collect(
+        self, setup: Setup, network: Network, positions: LogPositions, regions: Collection[int] | None = None
+    ) -> dict[str, Report]:
+        """Takes a report from each cache over the regions that has this setup, and mirrors it for the planner."""
         reports = {}
 
         async def collect_from(node: NodeClient) -> None:
@@ -50,7 +54,8 @@ class Fleet:
                 node.mirror(report, network.cache(node.name).holdings, network.catalog)
                 reports[node.name] = report
 
-        await _each((node for node in self.caches if not node.is_down), collect_from)
+        over = {cache.name for cache in network.caches if regions is None or not set(regions).isdisjoint(cache.regions)}
+        await _each((node for node in self.caches if node.name in over and not node.is_down), collect_from)
         return reports
 
     async def place(self, plans: Round, network: Network, *, wait: bool) -> None:
@@ -58,12 +63,34 @@ class Fleet:
             with suppress(Refusal):
                 await self.nodes[name].place(Placement.of(plan, network.catalog), wait=wait)
 
+    async def play(self, tapes: Mapping[str, Sequence[Tape]]) -> None:
+        """The caches above first, so that they hold what the edges then fetch through them."""
+
+        async def play_to(node: NodeClient) -> None:
+            for tape in tapes[node.name]:
+                await node.call("POST", "/tape", tape, WORK_WITHIN_S)
+
+        for node in reversed(self.caches[len(self.edges) :]):
+            await play_to(node)
+        await asyncio.gather(*map(play_to, self.edges))
+
     async def end_warmup(self) -> None:
         """Waits for the fills of each cache that is up, from the top down."""
         for node in reversed(self.caches):
             if not node.is_down:
                 with suppress(Refusal):
                     await node.call("POST", "/measure", timeout_s=WORK_WITHIN_S)
+
+    async def drain(self) -> LinkLoads:
+        """Waits for the fills of each cache that is up, from the edges up, and gathers what the links have carried."""
+        loads: defaultdict[str, LinkLoad] = defaultdict(LinkLoad)
+        for node in self.caches:
+            if not node.is_down:
+                with suppress(Refusal):
+                    answer = LinkLoads.model_validate_json(await node.call("POST", "/drain", timeout_s=WORK_WITHIN_S))
+                    for name, load in answer.links.items():
+                        loads[name] += load
+        return LinkLoads(links=loads)
 
     async def set_conditions(self, conditions: NodeConditions) -> None:
         """A cache whose outage ends gets the last plan that it missed."""

@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from time import perf_counter, time_ns
+import math
+from time import monotonic, perf_counter, time_ns
 from urllib.parse import quote
 
 import aiohttp
@@ -17,6 +18,7 @@ from edgebed.protocol.messages import NodeAddress, NodeStats, Placement, Report,
 from edgebed_services.web.refusal import Refusal
 
 ANSWER_WITHIN_S = 2.0
+DOWN_AFTER_S = 7.0  # of silence from a node that still takes connections; until then it is only busy
 WORK_WITHIN_S = 600.0
 _PROBE_WITHIN_S = 15.0
 
@@ -42,10 +44,12 @@ class NodeClient:
         self._plan_version = 0
         self._missed_a_plan = False
         self._run = run
+        self._silent_since = math.inf
 
     @property
     def is_down(self) -> bool:
-        return self.latest.health == "down"
+        """Or too busy to answer: either way nothing should wait for it."""
+        return self.latest.health in ("busy", "down")
 
     @property
     def totals(self) -> NodeStats:
@@ -67,7 +71,7 @@ class NodeClient:
     async def call(
         self, method: str, path: str, body: BaseModel | None = None, timeout_s: float = ANSWER_WITHIN_S
     ) -> bytes:
-        data = body.model_dump_json() if body else None
+        data, started = body.model_dump_json().encode() if body else None, monotonic()
         try:
             async with (
                 asyncio.timeout(timeout_s),
@@ -76,8 +80,11 @@ class NodeClient:
                 answer = await reply.read()
         except (TimeoutError, aiohttp.ClientError) as error:
             problem = str(error) or "no answer in time"
-            self.latest = self.latest.model_copy(update={"health": "down", "problem": problem})
-            raise Refusal(503, f"{self.name} is down: {problem}") from None
+            self._silent_since = min(self._silent_since, started)
+            is_busy = isinstance(error, TimeoutError) and monotonic() - self._silent_since < DOWN_AFTER_S
+            self.latest = self.latest.model_copy(update={"health": "busy" if is_busy else "down", "problem": problem})
+            raise Refusal(503, f"{self.name} is {self.latest.health}: {problem}") from None
+        self._silent_since = math.inf
         if not reply.ok:
             detail = json.loads(answer)["detail"] if reply.content_type == "application/json" else reply.reason
             raise Refusal(422 if reply.status == 422 else 503, f"{self.name}: {detail}")

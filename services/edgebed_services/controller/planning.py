@@ -36,24 +36,19 @@ class Planning:
         return [Request(each.time, each.user or None, numbers[each.title_id], each.region) for each in known]
 
     def rounds(self, logged: Sequence[Logged], until: float) -> Iterator[Round]:
-        """Shows the planner these requests and moves its clock on. Having fallen behind, it reacts only once."""
+        """Shows the planner these requests and moves its clock on."""
         if self._director is None:
             return
-        slot_s = self.network.slot_s
-        for _, in_slot in groupby(self._in_order(self.requests(logged)), lambda request: request.time // slot_s):
-            batch = list(in_slot)
-            yield from self._director.advance(batch[0].time, react=False)
-            self._director.observe(batch)
+        requests = list(self._in_order(self.requests(logged)))
         self._now = max(self._now, until)
-        yield from self._director.advance(self._now)
+        yield from self._director.catch_up(requests, self._now)
 
     def start_measuring(self) -> None:
         if self._director is not None:
             self._director.start_measuring()
 
     def has_more_rounds(self, until: float) -> bool:
-        number = self._director.slot_number if self._director else None
-        return number is not None and number < until // self.network.slot_s
+        return self._director is not None and self._director.has_more_rounds(until)
 
     def rehearse(
         self, requests: Sequence[Request], *, taped: bool, spans: Sequence[Span] = ()

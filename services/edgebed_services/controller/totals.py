@@ -4,6 +4,7 @@ from edgebed.model.counters import Counters
 from edgebed.protocol.messages import ControllerStats
 from edgebed.results.figures import ratio
 from edgebed_services.controller.controller import Controller
+from edgebed_services.web.punctuality import THIS_PROCESS
 
 
 def totals(controller: Controller) -> ControllerStats:
@@ -40,4 +41,5 @@ def totals(controller: Controller) -> ControllerStats:
         prefetch_bytes=everywhere.prefetch_bytes,
         prefetch_used_bytes=everywhere.prefetch_used_bytes,
         nodes=nodes,
+        short_of_cpu_s=THIS_PROCESS.short_of_cpu_s,
     )

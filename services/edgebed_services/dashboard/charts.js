@@ -1,4 +1,4 @@
-// The three charts over time.
+// The charts over time.
 
 const TIERS = [["edge", "#009e73"], ["central", "#56b4e9"], ["origin", "#b9c0c9"], ["error", "#d55e00"]];
 const MIB = 2 ** 20;
@@ -26,7 +26,7 @@ function draw(id, points, lines, yaxis, isEmpty) {
   }, { displayModeBar: false, responsive: true });
 }
 
-export function drawCharts(points) {
+export function drawCharts(points, link, capacityBps) {
   const isIdle = !points.some((point) => sum(point.responses));
   const line = (name, color, key, scale = 1) => ({
     name,
@@ -48,4 +48,12 @@ export function drawCharts(points) {
     line("from origin", "#e69f00", "origin_bytes_per_s", 1 / MIB),
   ], {}, isIdle && !points.some((point) => point.origin_bytes_per_s));
   draw("latency", points, [line("p50", "#0072b2", "p50_ms"), line("p99", "#cc79a7", "p99_ms")], {}, isIdle);
+  const loads = [["misses", "#0072b2"], ["prefetches", "#e69f00"]].map(([name, color], kind) => ({
+    name,
+    type: "bar",
+    marker: { color },
+    y: points.map((point) => (point.links[link]?.[kind] ?? 0) / 1e6),
+  }));
+  const limit = { name: "limit", mode: "lines", line: { color: "#566070", dash: "dash", width: 1 }, y: points.map(() => capacityBps / 1e6) };
+  draw("load", points, capacityBps ? [...loads, limit] : loads, {}, !loads.some((load) => sum(load.y)));
 }

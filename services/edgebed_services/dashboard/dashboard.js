@@ -119,7 +119,8 @@ async function poll() {
   fillOnce("policy", [...new Set([...overview.policies, stats.policy])], stats.policy);
   byId("access").hidden = !overview.needs_token;
   byId("tree").replaceChildren(branch("origin", overview));
-  drawCharts(overview.series);
+  fillOnce("link", Object.keys(overview.link_capacities_bps).reverse());
+  drawCharts(overview.series, byId("link").value, overview.link_capacities_bps[byId("link").value]);
 }
 
 // `describe` turns the answer into the output's children, or throws its problem.

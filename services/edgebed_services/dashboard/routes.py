@@ -36,6 +36,7 @@ class Overview(BaseModel):
     needs_token: bool
     series: list[Point]
     flows: dict[str, Flow]
+    link_capacities_bps: dict[str, float | None]
     contents: dict[str, Contents]
 
 
@@ -87,6 +88,9 @@ class Dashboard:
             needs_token=bool(authorization()),
             series=list(self._series.points),
             flows=self._series.flows,
+            link_capacities_bps={
+                site.name: site.link.bytes_per_s and 8 * site.link.bytes_per_s for site in network.topology.sites
+            },
             contents={
                 each.name: contents_of(each, network.catalog, controller.history.by_region_and_title)
                 for each in network.caches

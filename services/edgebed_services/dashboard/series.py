@@ -21,6 +21,8 @@ class Point(BaseModel):
     origin_bytes_per_s: float
     p50_ms: float | None
     p99_ms: float | None
+    links: dict[str, tuple[float, float]] = {}
+    """Bits a second into each cache: for misses, and for prefetches."""
 
 
 class Flow(BaseModel):
@@ -62,6 +64,12 @@ class Series:
                 node.counters - before.nodes[name].counters,
                 sum(node.responses) - sum(before.nodes[name].responses),
             )
+            if node.role != "origin":
+                prefetched = moved.prefetch_bytes + moved.passed_down_bytes
+                self.points[-1].links[name] = (
+                    8 * max(0, moved.fill_bytes - prefetched) / seconds,
+                    8 * max(0, prefetched) / seconds,
+                )
             filled = moved.fill_bytes + moved.origin_bytes
             self.flows[name] = Flow(
                 responses_per_s=max(0, responses) / seconds, fill_bytes_per_s=max(0, filled) / seconds

@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 
 from starlette.types import Receive, Scope, Send
 
-from edgebed.model.catalog import MAX_ID_LENGTH, Catalog
+from edgebed.core.link_queue import Transfer
+from edgebed.model.catalog import MAX_ID_LENGTH, Catalog, ChunkId
 from edgebed.model.counters import EDGE, ERROR
 from edgebed.protocol.content_folder import DEFAULT_MEDIA_TYPE, media_type
 from edgebed_services.node.link import EmulatedLink
@@ -17,8 +18,10 @@ from edgebed_services.web.refusal import Refusal
 
 PREFIX = "/content/"
 PREFETCH_HEADER = "x-prefetch"
+URGENT = "urgent"
+"""The header's value for a prefetch that a request waits for. On a HEAD, it says so of one that is under way."""
 
-_PREFETCH = PREFETCH_HEADER.encode()
+_PREFETCH, _URGENT = PREFETCH_HEADER.encode(), URGENT.encode()
 _LIFETIME = [(b"cache-control", b"max-age=86400")]
 _FILE_LIFETIME = [(b"cache-control", b"max-age=60"), (b"x-content-type-options", b"nosniff")]
 _SPECIAL_HEADERS = frozenset({b"range", b"if-none-match", b"expect", b"upgrade"})
@@ -40,6 +43,9 @@ class ChunkSource(Protocol):
 
     def read_at_once(self, chunks: range) -> list[bytes] | None:
         """All of these chunks as a hit, if that needs no waiting. Otherwise it changes nothing."""
+
+    def hurry(self, chunk: ChunkId) -> None:
+        """A request below now waits for a prefetch of this chunk."""
 
     async def locate(self, chunks: range) -> Via:
         """Where the first chunk would come from. Changes nothing."""
@@ -89,8 +95,12 @@ class ContentRoute:
             headers.append((b"content-range", b"bytes %d-%d/%d" % (start, stop - 1, size)))
         if stop - start < size:
             chunks = self._catalog.chunks(chunks[0], (start, stop))
+        is_hurried = asked.get(_PREFETCH) == _URGENT
+        if is_hurried:
+            # After this turn of the loop, in which a GET starts its fill.
+            asyncio.get_running_loop().call_soon(self._source.hurry, chunks[0])
         if start == stop or scope["method"] == "HEAD":
-            await self._send_headers_only(chunks, status, headers, send)
+            await self._send_headers_only(None if is_hurried else chunks, status, headers, send)
             return
 
         is_prefetch = _PREFETCH in asked and self._log is None
@@ -103,7 +113,9 @@ class ContentRoute:
                 self._tally.responses[ERROR] += 1
             raise
         if self._client_link is not None:
-            await self._client_link.carry(min(len(bodies[0]), stop - start))
+            await self._client_link.cross(
+                Transfer(len(bodies[0]) - self._catalog.bytes_outside(chunks[0], (start, stop)))
+            )
         if not is_prefetch:
             self._tally.count(via.tier, (perf_counter() - arrived) * 1000)
         if via.cache_status:
@@ -133,9 +145,9 @@ class ContentRoute:
             self._hit_before[url] = title_id, chunks, b"".join(b"%s: %s\r\n" % header for header in headers)
 
     async def _send_headers_only(
-        self, chunks: range, status: int, headers: list[tuple[bytes, bytes]], send: Send
+        self, chunks: range | None, status: int, headers: list[tuple[bytes, bytes]], send: Send
     ) -> None:
-        if status != 304 and (cache_status := (await self._source.locate(chunks)).cache_status):
+        if status != 304 and chunks and (cache_status := (await self._source.locate(chunks)).cache_status):
             headers.append((b"cache-status", cache_status))
         await send({"type": "http.response.start", "status": status, "headers": headers})
         await send({"type": "http.response.body", "body": b""})
@@ -152,7 +164,7 @@ class ContentRoute:
                 for body in bodies:
                     piece = body[max(0, start - offset) : stop - offset]
                     if self._client_link is not None and offset > start:
-                        await self._client_link.carry(len(piece), delayed=False)
+                        await self._client_link.cross(Transfer(len(piece)), delayed=False)
                     offset += len(body)
                     await send({"type": "http.response.body", "body": piece, "more_body": offset < stop})
                 chunks = chunks[len(bodies) :]

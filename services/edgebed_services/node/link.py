@@ -1,27 +1,35 @@
 """Emulates a link by making its users wait."""
 
 import asyncio
+from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
+from edgebed.core.link_queue import LinkQueue, Transfer
 from edgebed.model.topology import Link
 
 
-class EmulatedLink:
-    """Transfers queue for the bandwidth; the delay is a round trip that each pays on its own."""
+class _WallClock:
+    """uvloop's own time is whole milliseconds, and stands still within a turn of the loop."""
 
+    @property
+    def now(self) -> float:
+        return monotonic()
+
+    def call_at(self, when: float, callback: Callable[[Any], object], argument: object) -> None:
+        asyncio.get_running_loop().call_later(when - monotonic(), callback, argument)
+
+
+class EmulatedLink(LinkQueue):
     def __init__(self, link: Link) -> None:
-        self._link = link
-        self._free_at = 0.0
+        super().__init__(link, _WallClock())
 
     @classmethod
     def of(cls, link: Link) -> "EmulatedLink | None":
         return None if link == Link() else cls(link)
 
-    async def carry(self, size: int, *, delayed: bool = True) -> None:
-        wait_s = self._link.delay_ms / 1000 if delayed else 0.0
-        if self._link.bytes_per_s:
-            now = monotonic()
-            self._free_at = max(self._free_at, now) + size / self._link.bytes_per_s
-            wait_s += self._free_at - now
-        if wait_s:
-            await asyncio.sleep(wait_s)
+    async def cross(self, transfer: Transfer, *, delayed: bool = True) -> None:
+        if delayed or self.link.bytes_per_s:
+            crossed = asyncio.Event()
+            self.carry(transfer, lambda _: crossed.set(), delayed)
+            await crossed.wait()

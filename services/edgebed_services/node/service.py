@@ -12,6 +12,7 @@ from edgebed.model.events import Conditions
 from edgebed.protocol.messages import NodeStats, Role, Setup
 from edgebed_services.node.content_route import ContentRoute
 from edgebed_services.node.tally import Tally
+from edgebed_services.web.punctuality import THIS_PROCESS
 from edgebed_services.web.refusal import Refusal
 
 NEW_CATALOG_WITHIN_S = 4.0
@@ -81,5 +82,6 @@ class NodeService(ABC):
             setup_id=self.setup.id if self.setup else "",
             run=self.setup.run if self.setup else "",
             policy=self.setup.policy if self.setup else "",
+            short_of_cpu_s=THIS_PROCESS.short_of_cpu_s,
             **self.tally.as_stats(),
         )

@@ -38,6 +38,9 @@ class Titles:
     def read_at_once(self, chunks: range) -> None:
         return None
 
+    def hurry(self, chunk: ChunkId) -> None:
+        pass
+
     async def locate(self, chunks: range) -> Via:
         return _FROM_HERE
 

@@ -17,6 +17,7 @@ from starlette.exceptions import HTTPException
 
 from edgebed.errors import UserError
 from edgebed_services.web.guard import Guard
+from edgebed_services.web.punctuality import THIS_PROCESS
 from edgebed_services.web.refusal import Refusal
 
 _MOST_PROBLEMS_SHOWN = 20
@@ -29,9 +30,10 @@ def new_api(
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        task = asyncio.create_task(work())
+        task, watching = asyncio.create_task(work()), asyncio.create_task(THIS_PROCESS.watch())
         task.add_done_callback(_exit_on_failure)
         yield
+        watching.cancel()
         task.cancel()
         with suppress(asyncio.CancelledError):
             await task

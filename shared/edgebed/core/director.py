@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -40,6 +41,7 @@ class Director:
         self._react: Callable[[float], Plans | None] | None = getattr(planner, "react", None)
         self._top_down = {cache.name: cache for cache in reversed(network.caches)}
         self._unanswered_at: float | None = None
+        self._is_catching_up = False
 
     def observe(self, requests: Iterable[Request]) -> None:
         """Shows the planner requests of the current slot, in order."""
@@ -72,6 +74,21 @@ class Director:
             self.slot_number = number
             if plans := self._ask(self._planner.plan, Slot(number, number * slot_s, (number + 1) * slot_s)):
                 yield plans
+
+    def catch_up(self, requests: Iterable[Request], until: float) -> Iterator[Round]:
+        """Shows the planner these requests and moves its clock on. Having fallen behind, it reacts only once."""
+        self._is_catching_up = True
+        for _, in_slot in groupby(requests, lambda request: request.time // self._network.slot_s):
+            batch = list(in_slot)
+            yield from self.advance(batch[0].time, react=False)
+            self.observe(batch)
+        self._is_catching_up = False
+        yield from self.advance(until)
+
+    def has_more_rounds(self, until: float) -> bool:
+        return (
+            self._unanswered_at is not None or self._is_catching_up or self.slot_number != until // self._network.slot_s
+        )
 
     def _ask(self, method: Callable[..., Plans | None], argument: object) -> Round:
         try:

@@ -28,6 +28,10 @@ class Counters:
     """Sent by the origin. Zero at a cache."""
     unasked_hit_bytes: int = 0
     """Hit further up, as part of a whole chunk, but outside the range that was asked for here."""
+    passed_down_bytes: int = 0
+    """Of `fill_bytes`, what came in only for a child's prefetch."""
+    late_prefetch_bytes: int = 0
+    """Prefetched, and asked for before they had landed."""
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(*(getattr(self, name) + getattr(other, name) for name in self.__slots__))

@@ -135,6 +135,7 @@ class Layout(Settings):
     slot: Duration = "1h"
     seed: int = Field(default=0, ge=0, lt=2**32)
     links: Links = Links()
+    prefetch_priority: Literal["equal", "low"] = "equal"
     nodes: tuple[NodeSettings, ...] = Field(default=(), max_length=2000)
     sample: Annotated[Text, _checked_by(_share_of_titles)] | None = None
 
@@ -217,6 +218,8 @@ class Scenario(Layout):
     pace: Pace = "open-loop"
     rate: float | None = Field(default=None, gt=0)
     speedup: float | None = Field(default=None, gt=0)
+    timed: bool = False
+    controller_delay: Annotated[Text, _checked_by(units.parse_duration)] = "10ms"
     events: tuple[Event, ...] = ()
     redis: dict[str, Annotated[str, Field(pattern=r"^(rediss?|unix)://")]] = Field(default={}, exclude=True)
     """Left out of results, as a URL may hold a password."""

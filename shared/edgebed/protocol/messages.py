@@ -10,6 +10,7 @@ from edgebed.core.director import Cadence
 from edgebed.core.policy_view import Network
 from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH, Audience, Catalog, Part
 from edgebed.model.counters import Counters, EdgeFigures
+from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Plan
 from edgebed.model.scenario import MAX_CHUNK_BYTES, Condition, Layout, Settings
 from edgebed.units import MAX_BYTES
@@ -30,7 +31,7 @@ PolicySpec = Annotated[str, Field(min_length=1, max_length=4096)]
 Time = Annotated[float, Field(gt=-LATEST_TIME, lt=LATEST_TIME)]
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 Role = Literal["edge", "central", "origin"]
-Health = Literal["ok", "degraded", "starting", "outage", "down"]
+Health = Literal["ok", "degraded", "starting", "outage", "busy", "down"]
 
 
 def authorization() -> dict[str, str]:
@@ -168,6 +169,7 @@ class NodeStats(BaseModel):
         default=[], description="Responses by time to first byte, in the buckets of /metrics."
     )
     latency_sum_ms: float = 0
+    short_of_cpu_s: float = Field(default=0, description="For how long the process has been kept waiting for a core.")
     counters: Counters = Field(default_factory=Counters)
 
     def after(self, earlier: "NodeStats") -> "NodeStats":
@@ -224,12 +226,17 @@ class Warmup(Settings):
 
 class Advance(Settings):
     time: Time | None = Field(default=None, description="The trace time to move to; by default the next boundary.")
+    regions: list[Count] | None = Field(default=None, description="If given, no other has had requests since the last.")
     wait: bool = Field(default=True, description="Answer only once the fills are done.")
 
 
 class NodeConditions(Settings):
     nodes: dict[str, Condition] = Field(description="Nodes that are left out are as usual.")
     wait: bool = Field(default=False, description="Answer only once returning caches have refilled.")
+
+
+class LinkLoads(BaseModel):
+    links: dict[str, LinkLoad] = Field(description="Since the warm-up ended, by the cache at the link's lower end.")
 
 
 class NodeAddress(BaseModel):
@@ -260,3 +267,4 @@ class ControllerStats(EdgeFigures):
     prefetch_bytes: int
     prefetch_used_bytes: int
     nodes: dict[str, NodeStats]
+    short_of_cpu_s: float = 0

@@ -1,6 +1,6 @@
 """What a run measured. docs/metrics.md defines each figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN, TIERS, Counters, EdgeFigures
+from edgebed.model.link_load import LinkLoad
 from edgebed.plugins.policy import Policy
+from edgebed.results.links import LinkFigures, link_figures
 from edgebed.traces.workload import Workload
 
-Mode = Literal["simulated", "ordered", "open-loop"]
+Mode = Literal["simulated", "timed", "ordered", "open-loop"]
 QUANTILES = np.linspace(0, 1, 101)
 
 
@@ -75,6 +77,13 @@ class Result(Figures, _Label):
     """Why a policy that sees the future is no bound here."""
     too_large_requests: int = 0
     """For titles larger than their edge, which pass through it."""
+    last_byte_ms: Latency | None = None
+    delayed_hits: int | None = None
+    late_prefetch_bytes: int | None = None
+    links: list[LinkFigures] = []
+    """These four are for runs in which fills take time: timed and open-loop."""
+    timed_edge_hit_ratio: float | None = None
+    timed_latency_ms: Latency | None = None
 
 
 @dataclass
@@ -86,10 +95,35 @@ class Record:
     latency_ms: NDArray[np.float32]
     samples: dict[int, dict[str, Counters]]
     """Every node's counters, by how many requests had been counted; at least for none and for all."""
+    last_byte_ms: NDArray[np.float32] | None = None
+    delayed_hits: int = 0
+    duration_s: float = 0.0
+    link_loads: dict[str, LinkLoad] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, requests: int) -> "Record":
         return cls(np.full(requests, ERROR, np.int8), np.zeros(requests, np.float32), {})
+
+    @classmethod
+    def timed(cls, requests: int) -> "Record":
+        """For a run in which fills take time."""
+        return replace(cls.empty(requests), last_byte_ms=np.zeros(requests, np.float32))
+
+    def add(
+        self, counted: int, tier: int, offset_s: float, first_byte_s: float, last_byte_s: float, is_delayed: bool
+    ) -> None:
+        """The times to the first and the last byte count from when the request was due, `offset_s` into the run."""
+        self.tiers[counted], self.latency_ms[counted] = tier, 1000 * first_byte_s
+        if self.last_byte_ms is not None:
+            self.last_byte_ms[counted] = 1000 * last_byte_s
+            self.delayed_hits += is_delayed and tier != ERROR
+            self.duration_s = max(self.duration_s, offset_s + last_byte_s)
+
+    def first(self, requests: int) -> "Record":
+        last_byte_ms = None if self.last_byte_ms is None else self.last_byte_ms[:requests]
+        return replace(
+            self, tiers=self.tiers[:requests], latency_ms=self.latency_ms[:requests], last_byte_ms=last_byte_ms
+        )
 
 
 def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Result:
@@ -115,7 +149,7 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
     at_edges, everywhere = moved(edges, 0, counted), moved(list(record.samples[0]), 0, counted)
     overall = figures(slice(None), at_edges)
     served = _served(record.tiers, record.latency_ms)
-    return Result(
+    result = Result(
         policy=policy,
         mode=mode,
         trace=workload.trace.name,
@@ -135,7 +169,7 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
         hits_per_prefetched_title=overall.edge_hits / at_edges.prefetched_titles
         if at_edges.prefetched_titles
         else None,
-        latency_kind="modelled" if mode == "simulated" else "measured",
+        latency_kind="modelled" if mode in ("simulated", "timed") else "measured",
         latency_by_tier_ms={
             name: _latency(record.latency_ms[which])
             for tier, name in enumerate(TIERS)
@@ -159,6 +193,11 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
             if 0 < edge.capacity_bytes < sizes.max()
         ),
     )
+    if record.last_byte_ms is not None:
+        result.last_byte_ms = _latency(_served(record.tiers, record.last_byte_ms))
+        result.delayed_hits, result.late_prefetch_bytes = record.delayed_hits, everywhere.late_prefetch_bytes
+        result.links = link_figures(workload.topology.sites, record.link_loads, record.duration_s)
+    return result
 
 
 def label_bound(result: Result, workload: Workload, policy: Policy) -> None:

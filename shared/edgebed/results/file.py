@@ -14,9 +14,10 @@ from edgebed.model.scenario import Scenario
 from edgebed.results.figures import Result, ratio
 from edgebed.traces.files.source import Source
 from edgebed.traces.files.text import decoded
+from edgebed.traces.pacing import pace_in_words
 from edgebed.traces.trace import NOT_LOGGED
 from edgebed.traces.workload import Workload
-from edgebed.units import format_bytes
+from edgebed.units import counted, format_bytes
 
 FORMAT = 1
 
@@ -39,6 +40,7 @@ class Summary(BaseModel):
     edge_capacity_bytes: int
     repetitions: int
     sees_future: bool
+    caveat: str | None = None
     means: dict[str, Estimate]
     gain: Estimate | None
     """In edge hit ratio over the baseline, paired by seed and slice."""
@@ -125,6 +127,7 @@ class Document(BaseModel):
     scenario: Scenario
     results: list[Result]
     heading: str = ""
+    pace: str = ""
     notes: list[str] = []
     command: str | None = None
     comparison: Comparison | None = None
@@ -136,8 +139,10 @@ class Document(BaseModel):
     @classmethod
     def of(cls, workload: Workload, results: Sequence[Result], policies: Sequence[str] = ()) -> "Document":
         scenario = workload.scenario.model_copy(update={"policies": tuple(policies or workload.scenario.policies)})
+        takes_time = any(result.mode in ("timed", "open-loop") for result in results)
         return cls(
             scenario=scenario,
+            pace=pace_in_words(scenario) if takes_time else "",
             results=list(results),
             heading=_heading(workload),
             notes=[*workload.notes, *_too_large_notes(results)],
@@ -145,7 +150,7 @@ class Document(BaseModel):
         )
 
     def __repr__(self) -> str:
-        return f"<Document of {len(self.results)} result(s) on {self.heading}; see .to_frame()>"
+        return f"<Document of {counted(len(self.results), 'result')} on {self.heading}; see .to_frame()>"
 
     @property
     def has_one_setting(self) -> bool:
@@ -212,8 +217,8 @@ def _too_large_notes(results: Sequence[Result]) -> Iterator[str]:
 def _heading(workload: Workload) -> str:
     sites, edges = workload.topology.sites, workload.topology.edges
     sizes = Counter(edge.capacity_bytes for edge in edges)
-    caches = [f"{count} edge{'s' * (count > 1)} of {format_bytes(size)}" for size, count in sizes.items()]
+    caches = [f"{counted(count, 'edge')} of {format_bytes(size)}" for size, count in sizes.items()]
     caches += [f"{site.name} of {format_bytes(site.capacity_bytes)}" for site in sites[len(edges) :]]
-    counted = f"{len(workload) - workload.warmup:,} requests"
+    requests = counted(len(workload) - workload.warmup, "request")
     warmup = f" after a warm-up of {workload.warmup:,}" if workload.warmup else ""
-    return f"{workload.trace.name}: {counted}{warmup}; {len(workload.catalog):,} titles; {', '.join(caches)}"
+    return f"{workload.trace.name}: {requests}{warmup}; {counted(len(workload.catalog), 'title')}; {', '.join(caches)}"

@@ -28,7 +28,7 @@ class Hierarchy:
         self._network = network
         self._catalog = network.catalog
         self.nodes = {cache.name: build_node(cache) for cache in network.caches}
-        self._origin = Counters()
+        self.origin = Counters()
         self._down: set[str] = set()
         self._missed_plans: dict[str, Plan] = {}
         self._paths = self._working_paths()
@@ -36,7 +36,7 @@ class Hierarchy:
         self._block = max(1, BLOCK_CHUNKS // int(self._catalog.chunk_counts.mean() + 1))
 
     def sample(self) -> dict[str, Counters]:
-        return {ORIGIN: copy(self._origin)} | {name: copy(node.holdings.counters) for name, node in self.nodes.items()}
+        return {ORIGIN: copy(self.origin)} | {name: copy(node.holdings.counters) for name, node in self.nodes.items()}
 
     def set_down(self, names: set[str]) -> None:
         """A cache that is down keeps what it holds, and gets the last plan that it missed when it is back."""
@@ -60,11 +60,12 @@ class Hierarchy:
                     if ORIGIN in self._down:
                         node.drop((chunk,))
                         continue
-                    self._origin.origin_bytes += size
+                    self.origin.origin_bytes += size
                 counters.count_prefetch(size, is_first_chunk=chunk < len(self._catalog))
                 counters.fill_bytes += size
                 for parent in above[:passed]:
                     parent.holdings.counters.fill_bytes += size
+                    parent.holdings.counters.passed_down_bytes += size
 
     def serve(
         self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8], spans: Ints | None = None
@@ -97,7 +98,7 @@ class Hierarchy:
                     for node in missed:
                         node.drop((chunk,))
                     return FAILED
-                self._origin.origin_bytes += size
+                self.origin.origin_bytes += size
             for node in missed:
                 _count(node, size, size)
             if span is not None:
@@ -122,7 +123,7 @@ class Hierarchy:
             missed = misses[cache.name] = asked[positions]
             _count(node, int(sizes[asked].sum()), int(sizes[missed].sum()))
             missed_caches[missed] += 1
-        self._origin.origin_bytes += sum(int(sizes[missed].sum()) for missed in misses.values())
+        self.origin.origin_bytes += sum(int(sizes[missed].sum()) for missed in misses.values())
         if spans is not None:
             offsets = chunks // len(self._catalog) * self._catalog.chunk_size
             outside = np.maximum(spans[rows, 0] - offsets, 0) + np.maximum(offsets + sizes - spans[rows, 1], 0)

@@ -1,6 +1,6 @@
 """Runs a policy on a workload without sockets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +23,7 @@ class Simulation:
     def __init__(self, workload: Workload, policy: Policy) -> None:
         self.workload = workload
         self.policy = policy
-        network = workload.network()
+        network = self.network = workload.network()
         future = Future(workload)
         if workload.scenario.events and "future" in parameters_of(policy.rule.cls):
             raise PolicyError(f"policy {policy.spec} cannot foresee a scenario's events")
@@ -40,11 +40,9 @@ class Simulation:
         record = Record.empty(len(workload) - warmup)
         samples = {warmup + point for point in workload.sample_points}
         changes = {warmup + phase.start: phase.conditions for phase in workload.phases}
-        pauses = planning_rows(workload.trace.times, workload.scenario.slot_s, self.policy.cadence)
-        for start, stop in pairwise(sorted({0, *pauses, *samples})):
+        self.warm_up()
+        for start, stop in pairwise(self._stops(warmup, len(workload), samples)):
             if start in samples:
-                if start == warmup:
-                    self._start_measuring()
                 record.samples[start - warmup] = hierarchy.sample()
                 on_progress(start)
                 if start in changes:
@@ -60,6 +58,18 @@ class Simulation:
         result = summarise(workload, self.policy.spec, "simulated", record)
         label_bound(result, workload, self.policy)
         return result
+
+    def warm_up(self, on_progress: Callable[[int], None] = lambda done: None) -> None:
+        """Runs the requests that are not counted."""
+        for start, stop in pairwise(self._stops(0, self.workload.warmup, ())):
+            self._play(start, stop)
+        on_progress(self.workload.warmup)
+        self._start_measuring()
+
+    def _stops(self, first: int, last: int, also: Iterable[int]) -> list[int]:
+        times = self.workload.trace.times[first:last]
+        pauses = planning_rows(times, self.workload.scenario.slot_s, self.policy.cadence)
+        return sorted({first, last, *also, *(first + row for row in pauses)})
 
     def _start_measuring(self) -> None:
         for node in self.hierarchy.nodes.values():

@@ -13,11 +13,12 @@ from edgebed.errors import PolicyError, UserError
 from edgebed.model.scenario import Scenario
 from edgebed.plugins.policy import Policy
 from edgebed.results.figures import Result
-from edgebed.simulation.plain import Simulation
+from edgebed.simulation.timed import simulation_of
 from edgebed.traces.trace import Trace
 from edgebed.traces.workload import Workload
 
-_NO_EFFECT_ON_A_SIMULATION = {"policies", "pace", "rate", "speedup", "memory_buffer"}
+_NO_EFFECT_ON_A_SIMULATION = {"policies", "memory_buffer"}
+_NO_EFFECT_UNLESS_TIMED = {"rate", "speedup", "controller_delay", "prefetch_priority"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Cell:
     slice: int | None = None
 
     def key(self, trace: Trace, policy_fingerprint: str) -> str:
-        settings = self.scenario.model_dump(mode="json", exclude=_NO_EFFECT_ON_A_SIMULATION)
+        idle = _NO_EFFECT_ON_A_SIMULATION | (set() if self.scenario.timed else _NO_EFFECT_UNLESS_TIMED)
+        settings = self.scenario.model_dump(mode="json", exclude=idle)
         identity = [settings, trace.sha256, self.policy.spec, policy_fingerprint, self.rows, self.slice]
         return sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
@@ -37,7 +39,7 @@ def run_cell(number: int, cell: Cell, trace: Trace) -> tuple[int, Result | str]:
     """Runs in a worker. A failure comes back as its message, so that the other cells finish."""
     try:
         workload = Workload.of(cell.scenario, trace)
-        result = Simulation(workload.part(*cell.rows) if cell.rows else workload, cell.policy).run()
+        result = simulation_of(workload.part(*cell.rows) if cell.rows else workload, cell.policy).run()
     except UserError as error:
         return number, str(error)
     except SystemExit as error:

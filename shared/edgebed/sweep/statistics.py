@@ -19,6 +19,7 @@ METRICS: dict[str, Callable[[Result], float]] = {
     "edge_traffic_ratio": lambda result: result.edge_traffic_ratio,
     "backhaul_ratio": lambda result: result.backhaul_ratio,
     "mean_latency_ms": lambda result: result.latency_ms.mean,
+    "p95_latency_ms": lambda result: result.latency_ms.p95,
 }
 
 
@@ -65,6 +66,7 @@ def _summary(capacity: str, cells: list[Result], baseline: list[Result]) -> Summ
         edge_capacity_bytes=round(np.mean([cell.edge_capacity_bytes for cell in cells])),
         repetitions=len(cells),
         sees_future=cells[0].sees_future,
+        caveat=cells[0].caveat,
         means={name: estimate([metric(cell) for cell in cells]) for name, metric in METRICS.items()},
         gain=estimate(gains) if gains else None,
         p_value=paired_p_value(gains),

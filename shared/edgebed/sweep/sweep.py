@@ -16,6 +16,7 @@ from edgebed.traces.datasets import cache_folder
 from edgebed.traces.load import depends_on_seed, trace_for
 from edgebed.traces.trace import Trace
 from edgebed.traces.workload import Workload
+from edgebed.units import counted
 
 DEFAULT_SEEDS = 3
 Rows = tuple[int, int]
@@ -113,7 +114,9 @@ class Sweep:
                 failures.append(Failure.model_validate({"policy": cell.policy.spec, "message": outcome, **place}))
         summary, anova = summarise_cells(results, self._baseline)
         document = Document.of(self._workload, results, self._specs)
-        repetitions = f"{len(self._seeds)} seed(s)" + (f" × {len(self._rows)} time slices" if self._rows else "")
+        repetitions = counted(len(self._seeds), "seed") + (
+            f" × {counted(len(self._rows), 'time slice')}" if self._rows else ""
+        )
         document.heading = f"{self._workload.trace.name}: {len(self._workload):,} requests, {repetitions}"
         document.comparison = Comparison(
             capacities=self._capacities,

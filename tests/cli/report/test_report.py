@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from edgebed.results.file import Document
+from edgebed.results.file import Document, Estimate
+from edgebed_cli.report.drawing import error_bars
 from edgebed_cli.report.verdict import verdict
 from tests.live import edgebed, edgebed_json
 from tests.worlds import EXAMPLE, ROOT, busy_workload, simulated
@@ -70,3 +71,8 @@ def test_policies_lists_options_sources_and_bounds():
     ]
     assert all(each["source"] and each["summary"] for each in listed.values())
     assert "exact optimum only for equal sizes" in " ".join(edgebed("policies").stdout.split())
+
+
+def test_an_interval_reaches_neither_below_nothing_nor_above_all():
+    bars = error_bars([Estimate(mean=0.125, low=-0.125, high=0.375), Estimate(mean=0.875, low=0.625, high=1.125)], 1)
+    assert (bars["arrayminus"], bars["array"]) == ([0.125, 0.25], [0.25, 0.125])

@@ -22,7 +22,10 @@ def test_invented_sizes_are_noted():
 def test_requests_too_large_for_an_edge_are_noted_for_each_capacity(own_cache):
     scenario, trace = edgebed.build_scenario(regions=1), trace_of(ROWS, sizes={"a": 10, "b": 30})
     notes = edgebed.compare(scenario, "lru", trace=trace, capacities=[5, 20, 30], seeds=1, jobs=1).notes
-    assert [(note.split()[0], note.split(",")[0].split()[-1]) for note in notes] == [("100%", "5B"), ("50%", "20B")]
+    assert [(note.split()[0], note.split(",")[0].split(" of ")[-1]) for note in notes] == [
+        ("100%", "5 B"),
+        ("50%", "20 B"),
+    ]
 
 
 def test_belady_is_labelled_as_no_bound_when_sizes_differ():

@@ -9,24 +9,7 @@ from edgebed.model.scenario import build_scenario
 from edgebed.simulation import hierarchy
 from edgebed.traces.load import load_trace
 from edgebed.traces.workload import Workload
-from tests.worlds import HOUR, busy_workload, held, real_data, simulated, workload_of
-
-
-def scripted(plans):
-    """A planner that answers with `plans[slot number]`."""
-
-    class Scripted:
-        eviction = "lru"
-        slots_seen = []
-
-        def observe(self, request):
-            pass
-
-        def plan(self, slot):
-            self.slots_seen.append(slot.number)
-            return plans.get(slot.number)
-
-    return Scripted
+from tests.worlds import HOUR, busy_workload, held, real_data, scripted, simulated, workload_of
 
 
 def test_lru_keeps_what_was_used_and_fifo_what_came_last():

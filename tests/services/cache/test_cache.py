@@ -114,3 +114,15 @@ def test_redis_agrees_with_the_inventory_and_stays_within_capacity_under_load(te
         assert 0 < peaks[node] <= capacity
         assert redis_bytes(testbed, node) == inventory["used_bytes"] == stats["used_bytes"] <= capacity
         assert stats["health"] == "ok"
+
+
+def test_at_low_priority_a_request_hurries_the_prefetch_that_it_waits_for(testbed):
+    links = {"origin": {"delay_ms": 0, "bandwidth": "100kB/s"}}
+    sizes = {"title_size": "20kB", "edge_capacity": "100%", "titles": range(12)}
+    workload = workload_of([(0, 1, 0)], regions=3, links=links, prefetch_priority="low", **sizes)
+    start_run(testbed, workload, emulate_links=True)
+    web.put(f"{testbed.url('edge-1')}/placement", json={"titles": list(range(10)), "wait": False}).raise_for_status()
+    # Two seconds of prefetches are queued at central; neither a miss nor the last of them waits for those.
+    assert ["collapsed" in get(testbed, "edge-1", title).headers["cache-status"] for title in (9, 11)] == [True, False]
+    stats = ask(testbed, "edge-1", "/stats")
+    assert (stats["fills_pending"] > 0, stats["counters"]["late_prefetch_bytes"]) == (True, 20_000)

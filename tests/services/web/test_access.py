@@ -5,9 +5,11 @@ import sys
 import pytest
 import uvloop
 
+from edgebed.model.counters import Counters
+from edgebed.plugins.policy import Policy
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed_cli.deploy.launcher import LocalTestbed
-from edgebed_services.cache import fills
+from edgebed_services.cache import live_cache
 from edgebed_services.web.guard import LARGER_BODIES, MAX_BODY_BYTES
 from edgebed_services.web.refusal import Refusal
 from tests.live import ask, get, replay, start_run, web
@@ -90,7 +92,7 @@ def test_requests_past_a_limit_are_refused(testbed):
 
 
 def test_a_prefetch_is_refused_while_too_many_fills_wait(testbed):
-    sizes = {"title_size": fills.MAX_PENDING_FILLS + 100, "chunk_size": 1, "edge_capacity": "100%"}
+    sizes = {"title_size": live_cache.MAX_PENDING_FILLS + 100, "chunk_size": 1, "edge_capacity": "100%"}
     slow = workload_of([(0, 1, 1)], regions=3, links={"edge": {"delay_ms": 5000}}, **sizes)
     start_run(testbed, slow, emulate_links=True)
     web.put(f"{testbed.url('edge-1')}/placement", json={"titles": ["1"], "wait": False})
@@ -100,15 +102,21 @@ def test_a_prefetch_is_refused_while_too_many_fills_wait(testbed):
 
 
 def test_a_miss_is_refused_while_too_many_fetches_are_under_way(monkeypatch):
-    async def overload():
-        under_way = fills.Fills(lambda chunk, is_prefetch: asyncio.sleep(1))
-        under_way.prefetch([1])
-        under_way.require_room_for_a_miss()
-        under_way.prefetch([2])
-        with pytest.raises(Refusal, match="limit of 2 fills"):
-            under_way.require_room_for_a_miss()
+    class Silent:
+        async def fetch(self, *arguments, **options):
+            await asyncio.sleep(1)
 
-    monkeypatch.setattr(fills, "MAX_PENDING_FILLS", 2)
+    async def overload():
+        network = busy_workload().network()
+        node = Policy.parse("lru").build_node(network, network.edges[0])
+        cache = live_cache.LiveCache(network.topology.edges[0], node, None, Silent(), [], Counters())
+        cache.fills.prefetch([1])
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(cache.read(range(2, 3), is_prefetch=False), 0.01)
+        with pytest.raises(Refusal, match="limit of 2 fills"):
+            await cache.read(range(3, 4), is_prefetch=False)
+
+    monkeypatch.setattr(live_cache, "MAX_PENDING_FILLS", 2)
     uvloop.run(overload())
 
 

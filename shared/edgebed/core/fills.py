@@ -1,0 +1,151 @@
+"""The chunks on their way into a cache, and who waits for them. Live caches and timed ones both follow these rules."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, TypeVar
+
+from edgebed.core.link_queue import Transfer
+from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.model.counters import Counters
+
+PREFETCHES_AT_ONCE = 24  # keeps a link of 150 Mbit/s and 80 ms full with chunks of 64 KiB
+
+Outcome = TypeVar("Outcome")
+Waiter = Callable[[Outcome | None, bool], object]
+"""Gets what was fetched, or None if that was called off; and whether the waiter had joined a fill under way."""
+
+
+class Fill(Transfer):
+    __slots__ = ("chunk", "is_own", "joined_requests", "progress", "requests", "waiters")
+
+    def __init__(self, chunk: ChunkId, size: int, is_prefetch: bool, is_urgent: bool, is_own: bool = True) -> None:
+        self.chunk, self.size, self.is_prefetch, self.is_urgent = chunk, size, is_prefetch, is_urgent
+        self.is_own = is_own
+        """False for a child's prefetch, which only passes through."""
+        self.yielding_on = None
+        self.requests = self.joined_requests = 0
+        self.waiters: list[tuple[Waiter[Any], bool]] = []
+        self.progress: Any = None
+        """For whoever carries the fill out."""
+
+
+class Fills(Generic[Outcome]):
+    """At most one fill for each chunk, whoever waits for it.
+
+    `fetch` carries a fill out and then calls `finish`, though never from within itself. `hurry_above` tells the
+    parent that a request now waits for a prefetch.
+    """
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        counters: Counters,
+        fetch: Callable[[Fill], None],
+        hurry_above: Callable[[ChunkId], None],
+        *,
+        prefetches_yield: bool,
+    ) -> None:
+        self.pending: dict[ChunkId, Fill] = {}
+        self.under_way = 0
+        self._catalog, self._counters = catalog, counters
+        self._fetch, self._hurry_above = fetch, hurry_above
+        self._are_prefetches_urgent = not prefetches_yield
+        self._queued: OrderedDict[ChunkId, Fill] = OrderedDict()
+        self._passing: dict[ChunkId, list[Fill]] = {}
+        self._prefetching = 0
+
+    def request(self, chunk: ChunkId, waiter: Waiter[Outcome]) -> None:
+        """A miss joins the chunk's fill, or starts one."""
+        fill = self.pending.get(chunk)
+        if fill is None:
+            fill = self.pending[chunk] = Fill(chunk, self._catalog.chunk_bytes(chunk), False, True)
+            fill.requests = 1
+            fill.waiters.append((waiter, False))
+            self._start(fill)
+            return
+        fill.requests += 1
+        fill.joined_requests += 1
+        self._hurry([fill])
+        self._join(fill, waiter)
+
+    def pass_down(self, chunk: ChunkId, waiter: Waiter[Outcome], *, is_coming: bool, is_urgent: bool = False) -> None:
+        """A child's prefetch is fetched on its own, as the plain simulator charges it, unless the chunk is coming."""
+        if is_coming:
+            self._hurry([self.pending[chunk]] * is_urgent)
+            self._join(self.pending[chunk], waiter)
+            return
+        fill = Fill(chunk, self._catalog.chunk_bytes(chunk), True, is_urgent or self._are_prefetches_urgent, False)
+        fill.waiters.append((waiter, False))
+        self._passing.setdefault(chunk, []).append(fill)
+        self._start(fill)
+
+    def prefetch(self, chunks: Iterable[ChunkId]) -> None:
+        for chunk in chunks:
+            if chunk not in self.pending:
+                fill = Fill(chunk, self._catalog.chunk_bytes(chunk), True, self._are_prefetches_urgent)
+                self.pending[chunk] = self._queued[chunk] = fill
+        self._start_queued()
+
+    def watch(self, chunk: ChunkId, waiter: Waiter[Outcome]) -> None:
+        """Waits for a pending fill without asking for its chunk."""
+        self.pending[chunk].waiters.append((waiter, True))
+
+    def hurry(self, chunk: ChunkId) -> None:
+        """A request below waits for a prefetch of this chunk."""
+        self._hurry([*filter(None, [self.pending.get(chunk)]), *self._passing.get(chunk, ())])
+
+    def cancel(self, chunk: ChunkId) -> None:
+        """Calls off a prefetch that has not started."""
+        if chunk in self._queued:
+            del self._queued[chunk]
+            for waiter, has_joined in self.pending.pop(chunk).waiters:
+                waiter(None, has_joined)
+
+    def finish(self, fill: Fill, outcome: Outcome, *, has_landed: bool, hit_above: bool = False) -> None:
+        self.under_way -= 1
+        if has_landed:
+            self._count(fill, hit_above)
+        if not fill.is_own:
+            self._passing[fill.chunk].remove(fill)
+            if not self._passing[fill.chunk]:
+                del self._passing[fill.chunk]
+        else:
+            del self.pending[fill.chunk]
+            if fill.is_prefetch:
+                self._prefetching -= 1
+                self._start_queued()
+        for waiter, has_joined in fill.waiters:
+            waiter(outcome, has_joined)
+
+    def _count(self, fill: Fill, hit_above: bool) -> None:
+        counters, size = self._counters, fill.size
+        counters.fill_bytes += size
+        counters.requested_bytes += size * fill.requests
+        if hit_above:
+            counters.shared_hit_bytes += size * fill.joined_requests
+        if fill.is_prefetch and fill.is_own:
+            counters.count_prefetch(size, is_first_chunk=self._catalog.index_of(fill.chunk) == 0)
+            counters.late_prefetch_bytes += size * (fill.requests > 0)
+        elif fill.is_prefetch:
+            counters.passed_down_bytes += size
+
+    def _join(self, fill: Fill, waiter: Waiter[Outcome]) -> None:
+        """A queued prefetch jumps the queue."""
+        fill.waiters.append((waiter, True))
+        if fill.chunk in self._queued:
+            self._start(self._queued.pop(fill.chunk))
+
+    def _hurry(self, fills: list[Fill]) -> None:
+        if slow := [fill for fill in fills if not fill.is_urgent]:
+            for fill in slow:
+                fill.hurry()
+            self._hurry_above(slow[0].chunk)
+
+    def _start_queued(self) -> None:
+        while self._queued and self._prefetching < PREFETCHES_AT_ONCE:
+            self._start(self._queued.popitem(last=False)[1])
+
+    def _start(self, fill: Fill) -> None:
+        self.under_way += 1
+        self._prefetching += fill.is_prefetch and fill.is_own
+        self._fetch(fill)

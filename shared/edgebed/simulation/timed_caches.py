@@ -1,0 +1,192 @@
+"""Caches whose fills take time: the services' rules for fills and links, with a virtual clock and no bytes."""
+
+from collections.abc import Callable
+from functools import partial
+
+from edgebed.core.director import Round
+from edgebed.core.fills import Fill, Fills, Waiter
+from edgebed.core.link_queue import LinkQueue, Transfer
+from edgebed.core.node import Node
+from edgebed.core.policy_view import Network
+from edgebed.model.catalog import ChunkId, Span
+from edgebed.model.counters import CENTRAL, EDGE, ERROR, Counters
+from edgebed.model.counters import ORIGIN as FROM_ORIGIN
+from edgebed.model.events import Conditions, under
+from edgebed.model.plan import Plan
+from edgebed.model.scenario import ORIGIN
+from edgebed.simulation.hierarchy import Hierarchy
+from edgebed.simulation.virtual_clock import VirtualClock
+
+# What a fetch met on its way up, as bits: what Cache-Status tells a live cache.
+_HIT, _JOINED, _FAILED = 1, 2, 4
+
+
+class TimedCache:
+    def __init__(self, node: Node, origin: Counters, clock: VirtualClock, *, prefetches_yield: bool) -> None:
+        self.node, self.counters, self.clock = node, node.holdings.counters, clock
+        self.fills: Fills[int] = Fills(
+            node.catalog, self.counters, self._fetch, self._hurry_above, prefetches_yield=prefetches_yield
+        )
+        self.parent: TimedCache | None = None
+        """The nearest cache above that is up."""
+        self.links: list[LinkQueue] = []
+        """From there down to here. Going around a cache does not shorten the way."""
+        self.is_down = self.is_origin_down = False
+        self._origin = origin
+        node.on_drop = self.fills.cancel
+
+    def read(self, chunk: ChunkId, size: int, waiter: Waiter[int]) -> bool:
+        """Whether it is a hit. If not, the waiter is called later."""
+        if self.node.serve((chunk,)) or chunk in self.fills.pending:
+            self.fills.request(chunk, waiter)
+            return False
+        self.counters.requested_bytes += size
+        self.counters.hit_bytes += size
+        return True
+
+    def _pass_down(self, fill: Fill, waiter: Waiter[int]) -> bool:
+        is_held = fill.chunk in self.node.held
+        if is_held and fill.chunk not in self.fills.pending:
+            return True
+        self.fills.pass_down(fill.chunk, waiter, is_coming=is_held, is_urgent=fill.is_urgent)
+        return False
+
+    def _fetch(self, fill: Fill) -> None:
+        parent = self.parent
+        if parent is None:
+            self._origin.origin_bytes += 0 if self.is_origin_down else fill.size
+            self._answered(fill, _FAILED if self.is_origin_down else 0, False)
+            return
+        waiter = partial(self._answered, fill)
+        if parent._pass_down(fill, waiter) if fill.is_prefetch else parent.read(fill.chunk, fill.size, waiter):
+            self._answered(fill, _HIT, False)
+
+    def _hurry_above(self, chunk: ChunkId) -> None:
+        if self.parent is not None:
+            self.parent.fills.hurry(chunk)
+
+    def _answered(self, fill: Fill, met: int | None, has_joined: bool) -> None:
+        if met is None or met & _FAILED:
+            self.clock.call_at(self.clock.now, self._fail, fill)
+            return
+        fill.progress = met | _JOINED if has_joined else met
+        self._cross(self.links, fill)
+
+    def _cross(self, links: list[LinkQueue], fill: Fill) -> None:
+        links[0].carry(fill, self._land if len(links) == 1 else partial(self._cross, links[1:]))
+
+    def _land(self, fill: Fill) -> None:
+        self.fills.finish(fill, fill.progress, has_landed=True, hit_above=bool(fill.progress & _HIT))
+
+    def _fail(self, fill: Fill) -> None:
+        if fill.is_own:
+            self.node.drop((fill.chunk,))
+        self.fills.finish(fill, _FAILED, has_landed=False)
+
+
+class Download:
+    """One request at an edge. As live, each chunk is asked for once the one before it has gone to the client."""
+
+    __slots__ = (
+        "_chunk",
+        "_chunks",
+        "_edge",
+        "_link",
+        "_size",
+        "_span",
+        "_then",
+        "first_byte_at",
+        "is_delayed",
+        "tier",
+    )
+
+    def __init__(
+        self,
+        edge: TimedCache,
+        link: LinkQueue | None,
+        chunks: range,
+        span: Span | None,
+        then: Callable[["Download"], object],
+    ) -> None:
+        """`link` leads to the client. `then` is called at the last byte, or at a failure."""
+        self._edge, self._link, self._chunks, self._span, self._then = edge, link, iter(chunks), span, then
+        self.tier, self.is_delayed = ERROR, False
+        self.first_byte_at: float | None = None
+        if edge.is_down:
+            edge.clock.call_at(edge.clock.now, then, self)
+        else:
+            self._go_on()
+
+    def _go_on(self, sent: object = None) -> None:
+        edge = self._edge
+        if self.first_byte_at is None and self.tier != ERROR:
+            self.first_byte_at = edge.clock.now
+        for chunk in self._chunks:
+            self._chunk, self._size = chunk, edge.node.catalog.chunk_bytes(chunk)
+            if not edge.read(chunk, self._size, self._filled) or not self._send(EDGE):
+                return
+        self._then(self)
+
+    def _filled(self, met: int | None, has_joined: bool) -> None:
+        if met is None or met & _FAILED:
+            self.tier = ERROR
+            self._then(self)
+            return
+        if self.first_byte_at is None:
+            self.is_delayed = has_joined or bool(met & _JOINED)
+        if self._send(CENTRAL if met & _HIT else FROM_ORIGIN):
+            self._go_on()
+
+    def _send(self, tier: int) -> bool:
+        """Whether the chunk is with the client at once. If not, the download goes on when it is."""
+        edge, size, link, is_first = self._edge, self._size, self._link, self.first_byte_at is None
+        if self._span is not None:
+            size -= (outside := edge.node.catalog.bytes_outside(self._chunk, self._span))
+            edge.counters.discount(outside, tier)
+        if is_first:
+            self.tier = tier
+        if link is not None and link.link.bytes_per_s:
+            link.carry(Transfer(size), self._go_on, is_first)
+        elif is_first:
+            edge.clock.call_at(edge.clock.now + (link.link.delay_ms / 1000 if link else 0), self._go_on, None)
+        else:
+            return True
+        return False
+
+
+class TimedCaches:
+    """Takes over a hierarchy's nodes as they stand."""
+
+    def __init__(self, hierarchy: Hierarchy, network: Network, clock: VirtualClock, *, prefetches_yield: bool) -> None:
+        self._topology = topology = network.topology
+        self.caches = {
+            name: TimedCache(node, hierarchy.origin, clock, prefetches_yield=prefetches_yield)
+            for name, node in hierarchy.nodes.items()
+        }
+        self.links = {site.name: LinkQueue(site.link, clock) for site in topology.sites}
+        self.edges = [self.caches[edge.name] for edge in topology.edges]
+        self.client_links = [LinkQueue(topology.client_link, clock) for _ in self.edges]
+        self._missed_plans: dict[str, Plan] = {}
+        self.set_conditions({})
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        """What is on a link arrives. A cache that is back gets the last plan that it missed."""
+        down = {name for name, condition in conditions.items() if condition.down}
+        for site in under(conditions, self._topology).sites:
+            self.links[site.name].change(site.link)
+            cache, path = self.caches[site.name], [each.name for each in self._topology.path(site.name)]
+            reach = next((hops for hops, name in enumerate(path) if hops and name not in down), len(path))
+            cache.parent = self.caches[path[reach]] if reach < len(path) else None
+            cache.links = [self.links[name] for name in reversed(path[:reach])]
+            cache.is_down, cache.is_origin_down = site.name in down, ORIGIN in down
+        self.apply(
+            [(name, self._missed_plans.pop(name)) for name in reversed(self.caches) if name in self._missed_plans]
+        )
+
+    def apply(self, plans: Round) -> None:
+        for name, plan in plans:
+            cache = self.caches[name]
+            if cache.is_down:
+                self._missed_plans[name] = plan
+            else:
+                cache.fills.prefetch(cache.node.apply(plan))

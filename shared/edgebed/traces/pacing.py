@@ -1,0 +1,76 @@
+"""When each request leaves and when the planner's clock moves, in an open-loop replay and the timed simulator alike."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from edgebed.model.catalog import Floats, Span
+from edgebed.model.plan import Request
+from edgebed.model.scenario import Scenario
+from edgebed.traces.workload import Workload
+
+DEFAULT_RATE = 120.0  # requests a second; leaves two cores unsaturated with the default sizes
+_ROWS_AT_ONCE = 2000
+
+
+class Departure(NamedTuple):
+    offset_s: float
+    row: int
+    request: Request
+    span: Span | None
+
+
+class ClockStep(NamedTuple):
+    offset_s: float
+    time: float
+
+
+def schedule(times: Floats, scenario: Scenario) -> Floats:
+    """Seconds after the start: the trace's own gaps shortened by `speedup`, or else even gaps."""
+    if scenario.speedup is not None:
+        offsets: Floats = (times - times[0]) / scenario.speedup
+        return offsets
+    return np.arange(len(times)) / (scenario.rate or DEFAULT_RATE)
+
+
+def departures(workload: Workload, first: int, last: int) -> Iterator[Departure]:
+    """These rows. Their offsets count from the end of the warm-up."""
+    times, scenario = workload.trace.times, workload.scenario
+    for start in range(first, last, _ROWS_AT_ONCE):
+        stop = min(start + _ROWS_AT_ONCE, last)
+        if scenario.speedup is None:
+            offsets = np.arange(start - workload.warmup, stop - workload.warmup) / (scenario.rate or DEFAULT_RATE)
+        else:
+            offsets = (times[start:stop] - times[workload.warmup]) / scenario.speedup
+        spans = workload.spans(slice(start, stop))
+        parts = repeat(None) if spans is None else spans.tolist()
+        yield from map(Departure, offsets.tolist(), range(start, stop), workload.requests(start, stop), parts)
+
+
+def timetable(workload: Workload, pauses: Iterable[int]) -> Iterator[Departure | ClockStep]:
+    """The counted requests and, before each later row in `pauses`, the steps that take the clock to its time.
+
+    A planner may react as soon as the last request of a moment has left. With even gaps the trace's clock has no
+    speed, so the slots up to the next request pass then too. With `speedup`, each passes when its time comes.
+    """
+    speedup, slot_s = workload.scenario.speedup, workload.scenario.slot_s
+    start, pausing = workload.trace.times.item(workload.warmup), (row for row in pauses if row > workload.warmup)
+    pause, last = next(pausing, None), None
+    for departure in departures(workload, workload.warmup, len(workload)):
+        if departure.row == pause and last is not None:
+            pause, before, time = next(pausing, None), last.request.time, departure.request.time
+            yield ClockStep(last.offset_s, time if speedup is None else math.nextafter(before, math.inf))
+            for slot in range(math.floor(before / slot_s), math.floor(time / slot_s)) if speedup else ():
+                boundary = min(math.nextafter((slot + 1) * slot_s, math.inf), time)
+                yield ClockStep((boundary - start) / (speedup or 1), boundary)
+        yield (last := departure)
+
+
+def pace_in_words(scenario: Scenario) -> str:
+    if scenario.speedup is not None:
+        return f"the trace's own gaps, {scenario.speedup:g} times shorter"
+    rate = scenario.rate or DEFAULT_RATE
+    return f"{rate:g} requests a second, {1000 / rate:.3g} ms apart"
