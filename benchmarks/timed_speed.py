@@ -27,7 +27,7 @@ def timed_seconds(load):
 
 
 def sustained_rate():
-    """The highest, in steps of a quarter, at which the 95th percentile of the last byte stays within twice its start."""
+    """The highest, in steps of a quarter, at which the last byte's p95 stays within twice what it is at first."""
     rate, first_ms = 100, None
     with LocalTestbed(workload(1, 1)) as testbed:
         while True:

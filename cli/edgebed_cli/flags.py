@@ -56,11 +56,16 @@ _SCENARIO_FLAGS = {
     "slot": ("DURATION", "How often planners plan, in trace time. Default: 1h."),
     "warmup": ("SHARE|DURATION", "What runs before counting starts, such as 0.3 or 7d. Default: 0."),
     "memory_buffer": ("SIZE|N%", "Hot chunks kept in each cache's process. Default: 12.5% of its capacity."),
+    "prefetch_priority": ("equal|low", "low: a link carries a prefetch only while no miss waits. Default: equal."),
 }
 _REPLAY_FLAGS = {
     "pace": ("PACE", "open-loop (the default) or ordered."),
     "rate": ("N", "Open loop: requests a second. Default: 120."),
     "speedup": ("N", "Open loop: keep the trace's gaps, N times shorter."),
+}
+_TIMED_FLAGS = {
+    "timed": (ON_OFF, "Simulate in virtual time, at the open-loop pace: fills take time, and links queue."),
+    "controller_delay": ("DURATION", "Timed: how long a round of plans takes to reach the caches. Default: 10ms."),
 }
 
 
@@ -144,5 +149,6 @@ def _one_value(field: str, values: list[str] | bool) -> str | bool:
 
 
 scenario_flags = _adding(_SCENARIO_FLAGS)
-sweep_flags = _adding(_SCENARIO_FLAGS, repeatable=(*_REPEATABLE, "edge_capacity"))
+sweep_flags = _adding(_SCENARIO_FLAGS | _REPLAY_FLAGS | _TIMED_FLAGS, repeatable=(*_REPEATABLE, "edge_capacity"))
 replay_flags = _adding(_SCENARIO_FLAGS | _REPLAY_FLAGS)
+simulation_flags = _adding(_SCENARIO_FLAGS | _REPLAY_FLAGS | _TIMED_FLAGS)

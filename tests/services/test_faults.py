@@ -217,3 +217,16 @@ def test_a_replay_that_meets_errors_gives_a_result_marked_so(bed):
     assert (result.status, result.requests) == ("errors", 200)
     assert 0 < result.errors == 200 - result.edge_hits - result.central_hits - result.origin_fetches
     assert any("connection failed" in warning for warning in result.warnings)
+
+
+def test_an_edge_that_is_kept_from_running_is_called_short_of_cpu_and_not_down(bed):
+    async def hold_up_the_edge(stop):
+        while (await asyncio.to_thread(bed.stats)).requests < 5:
+            await asyncio.sleep(0.05)
+        with stalled(bed, "edge-1"):
+            await asyncio.sleep(2.5)
+
+    rows = [(n, 1, n % 40) for n in range(80)]
+    result = replay(bed, workload_of(rows, rate=20, **SETTINGS), "lru", hold_up_the_edge)
+    assert any("edge-1" in warning and "short of cpu" in warning.lower() for warning in result.warnings)
+    assert (result.errors, [warning for warning in result.warnings if "down" in warning]) == (0, [])

@@ -11,10 +11,10 @@ from edgebed.simulation.timed import simulation_of
 from edgebed.traces.workload import Workload
 from edgebed_cli.display.publish import prepare_folder, publish
 from edgebed_cli.display.terminal import progress_bar
-from edgebed_cli.flags import Flags, Json, replay_flags
+from edgebed_cli.flags import Flags, Json, simulation_flags
 
 
-@replay_flags
+@simulation_flags
 def simulate(
     flags: Flags,
     as_json: Json = False,
