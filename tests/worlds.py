@@ -93,6 +93,12 @@ def busy_workload(seed=0, rows=None, **settings):
     return workload_of(rows or busy_rows(seed), genres=genres, **defaults | settings)
 
 
+def viewing_workload(seed=0, count=120, **settings):
+    """Three regions watch videos of two to five tiny segments."""
+    defaults = {"viewers": True, "ladder": "8,16,40", "segment": "1s", "video_length": "2s..5s", "buffer": "3s"}
+    return busy_workload(seed, busy_rows(seed, count), **defaults | settings)
+
+
 def with_columns(workload, **columns):
     trace = replace(workload.trace, **columns)
     return replace(workload, whole=trace, trace=trace)

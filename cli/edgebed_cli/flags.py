@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from edgebed.errors import UserError
-from edgebed.model.scenario import Scenario, SettingError
+from edgebed.model.scenario import DEFAULT_LADDER, Scenario, SettingError
 from edgebed.scenario_file import load_scenario
 from edgebed_cli.display.terminal import say
 
@@ -57,11 +57,22 @@ _SCENARIO_FLAGS = {
     "warmup": ("SHARE|DURATION", "What runs before counting starts, such as 0.3 or 7d. Default: 0."),
     "memory_buffer": ("SIZE|N%", "Hot chunks kept in each cache's process. Default: 12.5% of its capacity."),
     "prefetch_priority": ("equal|low", "low: a link carries a prefetch only while no miss waits. Default: equal."),
+    "readahead": ("N", "An edge that is asked for a segment prefetches N after it. Default: 0."),
 }
 _REPLAY_FLAGS = {
     "pace": ("PACE", "open-loop (the default) or ordered."),
     "rate": ("N", "Open loop: requests a second. Default: 120."),
     "speedup": ("N", "Open loop: keep the trace's gaps, N times shorter."),
+    "viewers": (ON_OFF, "Each row starts a viewing, by a player with a buffer. The flags below describe it."),
+    "ladder": ("KBPS,…|FILE", f"The rungs' bit rates, or a Sabre movie file. Default: {DEFAULT_LADDER}."),
+    "segment": ("DURATION", "Default: 4s."),
+    "video_length": ("DURATION[..DURATION]", "Where the catalogue has no duration. Default: 2m..10m."),
+    "buffer": ("DURATION", "How much a player holds at most. Default: 25s."),
+    "abr": ("RULE", "throughput (the default), bola, or fixed:N for rung N from 0."),
+    "access": ("FILE|FOLDER", "Throughput traces for a viewer's own link. Default: the client link."),
+    "watch": ("HOW", "auto (the trace's column, else drawn), all, a share or a duration."),
+    "patience": ("DURATION", "Past this wait for the start, 5.8% of viewers leave with each second."),
+    "shrink": ("N", "Live: move N times fewer bytes. Times and results stay true."),
 }
 _TIMED_FLAGS = {
     "timed": (ON_OFF, "Simulate in virtual time, at the open-loop pace: fills take time, and links queue."),

@@ -60,7 +60,10 @@ def replay_all(turns: Sequence[Turn]) -> tuple[list[Result], UserError | None]:
     """The results so far, and what stopped the replays, if anything did. Ctrl-C and SIGTERM end them early."""
     workload, scenario = turns[0].workload, turns[0].workload.scenario
     if scenario.pace == "open-loop":
-        duration_s = schedule(workload.trace.times[workload.warmup :], scenario)[-1] * len(turns)
+        ends_s = schedule(workload.trace.times[workload.warmup :], scenario)
+        duration_s = (
+            len(turns) * (ends_s + (workload.viewers.watch_s[workload.warmup :] if workload.viewers else 0)).max()
+        )
         if duration_s > _LONG_REPLAY_S:
             say(f"This takes about {format_duration(round(duration_s, -1))}; --limit or a faster pace shortens it.")
     return uvloop.run(_replay_all(turns))
@@ -96,12 +99,15 @@ def _add_simulated(workload: Workload, results: Sequence[Result]) -> None:
     for result in results:
         if result.status != "interrupted" and result.policy in workload.scenario.policies:
             with suppress(UserError):
-                simulated = Simulation(workload, Policy.parse(result.policy)).run()
-                result.simulated_edge_hit_ratio = simulated.edge_hit_ratio
-                result.simulated_hit_ratio = simulated.hit_ratio
+                policy = Policy.parse(result.policy)
+                if result.playback is None:
+                    simulated = Simulation(workload, policy).run()
+                    result.simulated_edge_hit_ratio = simulated.edge_hit_ratio
+                    result.simulated_hit_ratio = simulated.hit_ratio
                 if result.mode == "open-loop":
-                    timed = TimedSimulation(workload, Policy.parse(result.policy)).run()
+                    timed = TimedSimulation(workload, policy).run()
                     result.timed_edge_hit_ratio, result.timed_latency_ms = timed.edge_hit_ratio, timed.latency_ms
+                    result.timed_playback = timed.playback
 
 
 async def _replay_all(turns: Sequence[Turn]) -> tuple[list[Result], UserError | None]:

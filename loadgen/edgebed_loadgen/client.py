@@ -9,12 +9,13 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
-from edgebed.model.catalog import Span
+from edgebed.model.catalog import ChunkId, Span
 from edgebed.model.counters import ERROR
 from edgebed.model.plan import Request
 from edgebed.protocol.cache_status import tier_of, tier_of_x_cache
 from edgebed.protocol.content_folder import ContentFolder, FileChanged
 from edgebed.protocol.generated_content import chunk_body, is_chunk_body
+from edgebed.protocol.messages import ORDERED_HEADER
 from edgebed.traces.workload import Workload
 
 STALL_TIMEOUT_S = 30.0
@@ -52,11 +53,19 @@ class ContentClient:
         self._body, self._is_right = (files.chunk_body, files.is_chunk_body) if files else (chunk_body, is_chunk_body)
         self._urls: dict[tuple[int, int], URL] = {}
         self._unlabelled = 0
+        self._is_ordered = workload.scenario.pace == "ordered"
         self._bases = [f"{url.rstrip('/')}/content/" for url in edge_urls]
 
-    async def fetch(self, request: Request, row: int, span: Span | None = None) -> Answer:
+    async def fetch(
+        self, request: Request, row: int, span: Span | None = None, segment: ChunkId | None = None
+    ) -> Answer:
+        """A title, a span of it, or one segment of a video."""
         url = self._urls.get((request.region, request.title)) or self._url(request.region, request.title)
         headers = {"X-Trace": f"{request.time!r} {row}"}
+        if self._is_ordered:
+            headers[ORDERED_HEADER] = "1"
+        if segment is not None:
+            url = URL(f"{url}?chunk={self._catalog.index_of(segment)}", encoded=True)
         if request.user is not None:
             headers["X-User"] = quote(request.user, safe="")
         if span is not None and span[1] - span[0] < self._catalog.sizes[request.title]:
@@ -66,7 +75,9 @@ class ContentClient:
                 arrived = perf_counter()
                 if response.status != (206 if "Range" in headers else 200):
                     return self._failed(f"status {response.status}")
-                if not await self._has_right_body(response, request.title, span):
+                if not await self._has_right_body(
+                    response, [segment] if segment is not None else self._catalog.chunks(request.title, span), span
+                ):
                     return self._failed("wrong bytes")
                 is_delayed = "collapsed" in response.headers.get("Cache-Status", "")
                 return Answer(self._tier(response), arrived, perf_counter(), is_delayed)
@@ -100,12 +111,14 @@ class ContentClient:
         self._unlabelled += "Cache-Status" not in headers
         return tier_of(",".join(headers.getall("Cache-Status", ())))
 
-    async def _has_right_body(self, response: aiohttp.ClientResponse, title: int, span: Span | None) -> bool:
+    async def _has_right_body(
+        self, response: aiohttp.ClientResponse, chunks: Sequence[ChunkId], span: Span | None
+    ) -> bool:
         body, catalog = response.content, self._catalog
-        for chunk in catalog.chunks(title, span):
-            part = catalog.within(chunk, span)
+        for chunk in chunks:
+            part = slice(0, catalog.body_bytes(chunk)) if span is None else catalog.within(chunk, span)
             piece = await body.readexactly(part.stop - part.start)
-            is_whole = len(piece) == catalog.chunk_bytes(chunk)
+            is_whole = len(piece) == catalog.body_bytes(chunk)
             if not (self._is_right(catalog, chunk, piece) if is_whole else piece == self._body(catalog, chunk)[part]):
                 return False
         return body.at_eof() or not await body.read(1)

@@ -7,17 +7,21 @@ from time import perf_counter
 import aiohttp
 
 from edgebed.errors import UserError
+from edgebed.model.counters import ERROR
 from edgebed.protocol.messages import MAX_WARMUP_BATCH
 from edgebed.results.figures import Record, Result, summarise
 from edgebed.traces.pacing import Departure, departures, timetable
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.client import ContentClient
 from edgebed_loadgen.stages.stage import Stage
+from edgebed_loadgen.viewings import Viewings
 
 MAX_OUTSTANDING = 4000
 GRACE_S = 3.0  # how long an interrupted replay waits for what is outstanding
 LATE_MS = 10.0
 _TOLERATED_LATE_SHARE = 0.02
+_SEGMENTS_AT_ONCE = 10**6  # of a warm-up, which keeps a message within the controller's limit
+_TELL_OF_VIEWERS_EVERY_S = 1.0
 _BURST = 32  # requests that are overdue together leave without a turn of the event loop between them
 
 
@@ -37,12 +41,11 @@ class Replay:
         self._session, self._stage = session, stage
         self._stop = stop or asyncio.Event()
         self._on_progress = on_progress
-        self._record = (Record.empty if workload.scenario.pace == "ordered" else Record.timed)(
-            len(workload) - workload.warmup
-        )
+        is_ordered = workload.scenario.pace == "ordered"
+        self._record = Record.empty(len(workload) - workload.warmup) if is_ordered else Record.timed(workload)
         self._sample_at = workload.sample_points
         self._changes = {phase.start: phase.conditions for phase in workload.phases if workload.scenario.events}
-        self._sent = self._late = 0
+        self._sent = self._left = self._late = 0
         self._clock_target: float | None = None
         self._asked_regions: set[int] = set()
 
@@ -64,16 +67,20 @@ class Replay:
         return self._result()
 
     async def _fast_forward(self) -> None:
-        warmup = self._workload.warmup
-        for start in range(0, warmup, MAX_WARMUP_BATCH):
-            if not self._stop.is_set():
-                stop = min(start + MAX_WARMUP_BATCH, warmup)
-                spans = self._workload.spans(slice(start, stop))
-                if not await self._stage.fast_forward(
-                    list(self._workload.requests(start, stop)), [] if spans is None else spans.tolist()
-                ):
-                    await self._in_order(start, stop)
-                self._on_progress(stop)
+        workload, start = self._workload, 0
+        while start < workload.warmup and not self._stop.is_set():
+            stop, viewings, segments = min(start + MAX_WARMUP_BATCH, workload.warmup), [], 0
+            for row in range(start, stop) if workload.viewers else ():
+                assert workload.viewers is not None
+                viewings.append(list(workload.viewers.chunks(row)))
+                if (segments := segments + len(viewings[-1])) > _SEGMENTS_AT_ONCE:
+                    stop = row + 1
+                    break
+            spans = workload.spans(slice(start, stop))
+            requests = list(workload.requests(start, stop))
+            if not await self._stage.fast_forward(requests, [] if spans is None else spans.tolist(), viewings):
+                await self._in_order(start, stop)
+            self._on_progress(start := stop)
 
     async def _in_order(self, first: int, last: int) -> None:
         for departure in departures(self._workload, first, last):
@@ -112,6 +119,8 @@ class Replay:
             await self._stage.set_conditions(self._changes.pop(0), wait=False)
         if workload.warmup in self._pauses:
             await self._stage.advance(workload.trace.times.item(workload.warmup), wait=False)
+        viewings = workload.viewers and Viewings(workload.viewers, self._client, self._record, self._leaves)
+        telling = viewings and tasks.create_task(self._tell_of(viewings))
         start = perf_counter()
         for entry in timetable(workload, sorted(self._pauses)):
             due = start + entry.offset_s
@@ -131,7 +140,7 @@ class Replay:
                 tasks.create_task(self._sample(self._sent))
             if self._sent in self._changes:
                 tasks.create_task(self._stage.set_conditions(self._changes[self._sent], wait=False))
-            task = tasks.create_task(self._request(entry, due))
+            task = tasks.create_task(viewings.watch(entry, self._sent, due) if viewings else self._request(entry, due))
             outstanding.add(task)
             task.add_done_callback(finished)
             self._sent += 1
@@ -139,16 +148,34 @@ class Replay:
             self._on_progress(entry.row + 1)
         while outstanding and not self._stop.is_set():
             await asyncio.wait(outstanding, timeout=0.1)
+        if telling:
+            telling.cancel()
         if unfinished := outstanding | ({clock} if clock else set()):
             for task in (await asyncio.wait(unfinished, timeout=GRACE_S))[1]:
                 task.cancel()
 
     async def _request(self, departure: Departure, due: float) -> None:
-        self._late += (perf_counter() - due) * 1000 > LATE_MS
-        answer = await self._client.fetch(departure.request, departure.row, departure.span)
-        if (counted := departure.row - self._workload.warmup) >= 0:
+        """At an ordered pace, a viewing's segments follow each other at once."""
+        self._leaves(due)
+        viewers, (offset_s, row, request, span) = self._workload.viewers, departure
+        first, *later = viewers.chunks(row) if viewers else [None]
+        answer = await self._client.fetch(request, row, span, first)
+        for segment in later if answer.tier != ERROR else ():
+            if (await self._client.fetch(request, row, span, segment)).tier == ERROR:
+                answer = answer._replace(tier=ERROR)
+                break
+        if (counted := row - self._workload.warmup) >= 0:
             first_byte_s, last_byte_s = max(0.0, answer.first_byte_at - due), max(0.0, answer.last_byte_at - due)
-            self._record.add(counted, answer.tier, departure.offset_s, first_byte_s, last_byte_s, answer.is_delayed)
+            self._record.add(counted, answer.tier, offset_s, first_byte_s, last_byte_s, answer.is_delayed)
+
+    def _leaves(self, due: float) -> None:
+        self._left += 1
+        self._late += (perf_counter() - due) * 1000 > LATE_MS
+
+    async def _tell_of(self, viewings: Viewings) -> None:
+        while True:
+            await asyncio.sleep(_TELL_OF_VIEWERS_EVERY_S)
+            await self._stage.show_viewers(viewings.now())
 
     async def _drive_clock(self) -> None:
         """One call at a time, always to the latest time: requests never wait for the planner."""
@@ -165,7 +192,7 @@ class Replay:
         so_far, whole = self._record.first(self._sent), len(self._record.tiers)
         self._stage.complete(so_far)
         result = summarise(self._workload, self._policy, self._workload.scenario.pace, so_far)
-        result.warnings = [*self._stage.warnings, *lateness_warning(self._late, self._sent), *self._client.warnings()]
+        result.warnings = [*self._stage.warnings, *lateness_warning(self._late, self._left), *self._client.warnings()]
         if self._sent < whole:
             result.status = "interrupted"
             result.warnings.append(f"Interrupted after {self._sent:,} of {whole:,} requests.")

@@ -16,7 +16,7 @@ from edgebed.traces.files.names import is_pattern, matches_of
 from edgebed.traces.files.source import Source, is_stream
 from edgebed.traces.files.text import read_text
 
-PATH_FIELDS = ("trace", "catalog", "social", "content")
+PATH_FIELDS = ("trace", "catalog", "social", "content", "access", "ladder")
 
 
 def built_in_scenarios() -> dict[str, Path]:

@@ -1,9 +1,11 @@
 """Sizes, shares, durations and bandwidths as people write them."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cache
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
@@ -78,6 +80,14 @@ def parse_duration(text: str) -> float:
     return float(_scaled(text, {"": 1, **_SECONDS}, "a duration such as 90s, 30m, 1h or 7d"))
 
 
+def parse_duration_range(text: str) -> tuple[float, float]:
+    low, dots, high = text.partition("..")
+    shortest, longest = parse_duration(low), parse_duration(high if dots else low)
+    if not 0 < shortest <= longest:
+        raise ValueError(f"{text!r} must be a duration above zero or a rising range such as 2m..10m")
+    return shortest, longest
+
+
 def parse_bandwidth(text: str) -> float:
     """Bytes a second."""
     rate = _scaled(text, _BYTES_PER_S, "a bandwidth such as 100Mbit/s or 12MB/s")
@@ -96,6 +106,11 @@ def parse_share_or_duration(text: str) -> Fraction | float:
     if share >= 1:
         raise ValueError(f"{text!r} is not {expected}")
     return share
+
+
+@cache
+def machine_memory_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def format_bytes(size: float) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import typer
 
 from edgebed.scenario_file import load_scenario
+from edgebed.traces.viewing.memory import require_memory
 from edgebed.traces.workload import workload_or_synthetic
 from edgebed_cli.deploy.deployment import DEFAULT_PORT
 from edgebed_cli.deploy.launcher import LOOPBACK, LocalTestbed
@@ -19,18 +20,20 @@ from edgebed_cli.flags import Flags, Json, Out, replay_flags, scenario_flags
 from edgebed_cli.replays import check_policies, finish, policy_turns, replay_all
 
 UP_POLICY = "anticipate"
-_SAY_WHAT_TO_REPLAY = {"trace", "content", "limit", "warmup", "pace"}
+_SAY_WHAT_TO_REPLAY = {"trace", "content", "limit", "warmup", "pace", "viewers"}
 
 
 @replay_flags
 def run(flags: Flags, as_json: Json = False, out: Out = None) -> None:
     """Start a local testbed, replay a trace, print the results and stop.
 
-    Without --scenario, --trace, --content, --limit, --warmup or --pace, it runs the demo.
+    Without --scenario, --trace, --content, --limit, --warmup, --pace or --viewers, it runs the demo.
     """
     is_demo = not _SAY_WHAT_TO_REPLAY & flags.given.keys()
     workload = workload_or_synthetic(flags.scenario(load_scenario("demo") if is_demo else None), say)
     check_policies(workload)
+    if workload.viewers:
+        require_memory(workload.viewers, workload.topology, with_bodies=True)
     prepare_folder(out)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     say("Starting the testbed ...")

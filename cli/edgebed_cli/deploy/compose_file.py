@@ -124,7 +124,11 @@ def _policy_files(policies: list[Policy]) -> list[str]:
 
 def _data_files(scenario: Scenario) -> list[str]:
     files: list[str] = []
-    others = (getattr(scenario, field) for field in PATH_FIELDS if field != "trace")
+    others = (
+        getattr(scenario, field)
+        for field in PATH_FIELDS
+        if field not in ("trace", *["ladder"] * bool(scenario.ladder_kbps))
+    )
     for path in (*scenario.traces, *filter(None, others)):
         if is_stream(path):
             raise UserError(f"{path}: containers cannot read a piped trace; save it to a file")

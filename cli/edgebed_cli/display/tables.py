@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from edgebed.results.figures import Result, ratio
 from edgebed.results.file import AsLogged, Comparison, Document, Estimate, Summary, TextTable
 from edgebed.units import format_bit_rate, format_bytes, format_duration
+from edgebed_cli.display.viewer_tables import compared_viewers_table, viewers_table
 
 _MOST_LINKS_SHOWN = 3
 _TRAFFIC = "traffic: bytes into the edges and out of the origin, prefetches included, per byte requested."
@@ -23,6 +24,10 @@ def tables_of(document: Document) -> list[TextTable]:
             tables.insert(1, _phases_table(document.results))
         if not comparison and any(result.links for result in document.results):
             tables.insert(1, _links_table(document.results))
+        if document.results[0].playback:
+            tables.insert(
+                0, compared_viewers_table(comparison, label) if comparison else viewers_table(document.results, label)
+            )
     return tables
 
 

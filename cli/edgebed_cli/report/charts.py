@@ -9,8 +9,9 @@ from edgebed.results.file import Curves, Document, Summary
 from edgebed.sweep.statistics import summarise_cells
 from edgebed.units import format_bytes
 from edgebed_cli.display.tables import label
-from edgebed_cli.report.drawing import Chart, Json, Pens, error_bars, short
+from edgebed_cli.report.drawing import Chart, Json, Pens, distribution, error_bars, short
 from edgebed_cli.report.link_charts import link_charts
+from edgebed_cli.report.viewer_charts import viewer_charts
 
 _HITS = {"title": {"text": "edge hit ratio"}, "tickformat": ".1~%", "rangemode": "tozero"}
 _TRAFFIC = {"title": {"text": "edge traffic per byte requested"}}
@@ -42,6 +43,7 @@ def charts_of(document: Document) -> list[Chart]:
     which = f" One run of each policy, at {middle}." if comparison else ""
     return [
         *extra,
+        *viewer_charts(rows, shown, pens, which),
         *([_by_capacity(rows, pens)] if comparison else []),
         _by_traffic(rows, pens),
         _by_tier(shown, which),
@@ -112,19 +114,9 @@ def _by_tier(results: Sequence[Result], which: str) -> Chart:
 
 
 def _latency(results: Sequence[Result], pens: Pens, which: str) -> Chart:
-    data: list[Json] = [
-        pens.of(result) | {"mode": "lines", "x": values, "y": [step / 100 for step in range(len(values))]}
-        for result in results
-        if (values := result.latency_percentiles_ms[:-1])
-    ]
-    for line in data:
-        line["line"]["shape"] = "vh"
-    kind = results[0].latency_kind
-    layout = {
-        "xaxis": {"title": {"text": f"{kind} time to first byte, ms"}, "rangemode": "tozero"},
-        "yaxis": {"title": {"text": "share of requests"}, "tickformat": ".0%", "range": [0, 1]},
-    }
-    return Chart(f"Latency, {kind}", f"Up to the 99th percentile; higher is better.{which}", data, layout)
+    kind, lines = results[0].latency_kind, [(result, result.latency_percentiles_ms) for result in results]
+    drawn = distribution(lines, pens, f"{kind} time to first byte, ms", "share of requests")
+    return Chart(f"Latency, {kind}", f"Up to the 99th percentile; higher is better.{which}", *drawn)
 
 
 def _over_time(

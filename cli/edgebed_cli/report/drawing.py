@@ -69,3 +69,18 @@ def error_bars(estimates: Sequence[Estimate], highest: float = math.inf) -> Json
         "thickness": 1,
         "color": "#666",
     }
+
+
+def distribution(lines: Sequence[tuple[Result, list[float]]], pens: Pens, x: str, y: str) -> tuple[list[Json], Json]:
+    """The data and the layout for each result's percentiles."""
+    data: list[Json] = [
+        pens.of(result) | {"mode": "lines", "x": values[:-1], "y": [step / 100 for step in range(len(values) - 1)]}
+        for result, values in lines
+        if values
+    ]
+    for line in data:
+        line["line"]["shape"] = "vh"
+    return data, {
+        "xaxis": {"title": {"text": x}, "rangemode": "tozero"},
+        "yaxis": {"title": {"text": y}, "tickformat": ".0%", "range": [0, 1]},
+    }

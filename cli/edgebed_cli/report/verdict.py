@@ -1,9 +1,18 @@
 """Says in plain words which policy won, and at what cost."""
 
+from collections.abc import Callable
+
 from edgebed.results.file import Document, Summary
 from edgebed.sweep.statistics import summarise_cells
+from edgebed.units import format_bytes
 
 _SIGNIFICANT = 0.05
+_FOR_VIEWERS: dict[str, tuple[Callable[..., Summary], str, Callable[[float], str]]] = {
+    "startup_ms": (min, "mean start-up", "{:.0f} ms".format),
+    "stall_ratio": (min, "share of time stalled", "{:.1%}".format),
+    "mean_kbps": (max, "mean bit rate", "{:.0f} kbit/s".format),
+    "origin_bytes": (min, "backhaul", format_bytes),
+}
 
 
 def verdict(document: Document) -> list[str]:
@@ -16,7 +25,11 @@ def verdict(document: Document) -> list[str]:
     for capacity in capacities:
         if rivals := [row for row in rows if row.edge_capacity == capacity and not row.sees_future]:
             lead = f"At a capacity of {capacity}, " if comparison else ""
-            sentences.append(lead + _at_one_capacity(rivals, comparison.baseline if comparison else rivals[0].policy))
+            baseline = comparison.baseline if comparison else rivals[0].policy
+            if "startup_ms" in rivals[0].means:
+                sentences.append(lead + _for_viewers(rivals, baseline))
+                continue
+            sentences.append(lead + _at_one_capacity(rivals, baseline))
             if document.pace and len(rivals) > 1:
                 sentences[-1] += _on_latency(rivals)
     if any(result.status != "complete" for result in document.results):
@@ -30,6 +43,26 @@ def _mean(row: Summary, metric: str) -> float:
 
 def _figures(row: Summary) -> str:
     return f"{_mean(row, 'edge_hit_ratio'):.1%}, pulling {_mean(row, 'edge_traffic_ratio'):.2f} bytes into the edges"
+
+
+def _for_viewers(rivals: list[Summary], baseline: str) -> str:
+    other = next((row for row in rivals if row.policy == baseline), rivals[0])
+    sentences = []
+    for name, (best_of, words, shown) in _FOR_VIEWERS.items():
+        best = best_of([other, *rivals], key=lambda row, name=name: _mean(row, name))
+        figure = shown(_mean(best, name))
+        if all(shown(_mean(row, name)) == figure for row in rivals):
+            sentences.append(f"{best.policy if len(rivals) == 1 else 'Every policy'} had a {words} of {figure}.")
+            continue
+        text = f"{best.policy} had the {'lowest' if best_of is min else 'highest'} {words}: {figure}"
+        if best is not other:
+            text += f", against {shown(_mean(other, name))} for {other.policy}"
+            if (change := best.differences.get(name)) and (p_value := change.p_value) is not None:
+                text += f" ({'unlikely to be' if p_value < _SIGNIFICANT else 'may be'} chance, p = {p_value:.2g})"
+        sentences.append(f"{text}.")
+    if left := max(_mean(row, "abandoned_share") for row in rivals):
+        sentences.append(f"Up to {left:.1%} of viewings were abandoned; one that never started has no start-up time.")
+    return " ".join(sentences)
 
 
 def _on_latency(rivals: list[Summary]) -> str:

@@ -13,6 +13,7 @@ from edgebed.model.events import Conditions
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
 from edgebed.model.scenario import ORIGIN
+from edgebed.protocol.messages import ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.stages.testbed import Testbed
@@ -34,6 +35,8 @@ class OutsideCaches:
         self._workload = workload
         if workload.scenario.events:
             raise UserError("--target: a scenario's events cannot be staged on other caches")
+        if workload.viewers:
+            raise UserError("--target: viewers can play only through edgebed's own caches")
         for url in self.edge_urls:
             try:
                 async with self._session.head(url, allow_redirects=False):
@@ -44,7 +47,9 @@ class OutsideCaches:
             await self._origin[0].open(self._origin[1], "lru")
         return []
 
-    async def fast_forward(self, requests: list[Request], spans: Sequence[Span] = ()) -> bool:
+    async def fast_forward(
+        self, requests: list[Request], spans: Sequence[Span] = (), viewings: Sequence[list[int]] = ()
+    ) -> bool:
         return False
 
     async def start_measuring(self) -> None:
@@ -54,6 +59,9 @@ class OutsideCaches:
         pass
 
     async def set_conditions(self, conditions: Conditions, *, wait: bool) -> None:
+        pass
+
+    async def show_viewers(self, viewers: ViewersNow) -> None:
         pass
 
     async def drain(self) -> dict[str, LinkLoad]:

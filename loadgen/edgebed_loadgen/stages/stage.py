@@ -8,6 +8,7 @@ from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
+from edgebed.protocol.messages import ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
 
@@ -20,12 +21,17 @@ class Stage(Protocol):
     async def open(self, workload: Workload, policy: str) -> list[int]:
         """Gets ready, and returns the rows before which the clock must advance."""
 
-    async def fast_forward(self, requests: list[Request], spans: Sequence[Span] = ()) -> bool:
+    async def fast_forward(
+        self, requests: list[Request], spans: Sequence[Span] = (), viewings: Sequence[list[int]] = ()
+    ) -> bool:
         """Takes warm-up requests without their being sent, if it can."""
 
     async def start_measuring(self) -> None: ...
     async def advance(self, time: float, *, wait: bool, regions: list[int] | None = None) -> None: ...
     async def set_conditions(self, conditions: Conditions, *, wait: bool) -> None: ...
+
+    async def show_viewers(self, viewers: ViewersNow) -> None:
+        """Passes on how the viewers are doing, for a dashboard."""
 
     async def drain(self) -> dict[str, LinkLoad]:
         """Waits for the prefetches under way, so that all are charged, and returns what each link has carried."""

@@ -13,7 +13,15 @@ from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
-from edgebed.protocol.messages import Advance, ControllerStats, LinkLoads, NodeConditions, RunStarted, Warmup
+from edgebed.protocol.messages import (
+    Advance,
+    ControllerStats,
+    LinkLoads,
+    NodeConditions,
+    RunStarted,
+    ViewersNow,
+    Warmup,
+)
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.stages.control import Control, ControllerUnavailable
@@ -38,9 +46,13 @@ class Testbed:
         self._first = self._stats = await self._control.stats()
         return planning_rows(workload.trace.times, workload.scenario.slot_s, started.cadence)
 
-    async def fast_forward(self, requests: list[Request], spans: Sequence[Span] = ()) -> bool:
+    async def fast_forward(
+        self, requests: list[Request], spans: Sequence[Span] = (), viewings: Sequence[list[int]] = ()
+    ) -> bool:
         await self._control.call(
-            "POST", "/run/warmup", Warmup.model_construct(requests=requests, spans=list(map(tuple, spans)))
+            "POST",
+            "/run/warmup",
+            Warmup.model_construct(requests=requests, spans=list(map(tuple, spans)), viewings=viewings),
         )
         return True
 
@@ -53,6 +65,10 @@ class Testbed:
 
     async def set_conditions(self, conditions: Conditions, *, wait: bool) -> None:
         await self._tell("PUT", "/conditions", NodeConditions(nodes=conditions, wait=wait))
+
+    async def show_viewers(self, viewers: ViewersNow) -> None:
+        with suppress(ControllerUnavailable):
+            await self._control.call("PUT", "/run/viewers", viewers)
 
     async def drain(self) -> dict[str, LinkLoad]:
         with suppress(ControllerUnavailable):

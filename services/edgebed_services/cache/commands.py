@@ -100,7 +100,7 @@ async def play(service: CacheService, tape: Tape) -> None:
     cache.require_active()
     steps = [step if isinstance(step, list) else _plan(service, step) for step in tape.steps]
     for chunk in {chunk for step in steps if isinstance(step, list) for chunk in step}:
-        if chunk not in cache.catalog.chunks(cache.catalog.title_of(chunk)):
+        if not cache.catalog.has_chunk(chunk):
             raise UserError(f"no title has the chunk {chunk}")
     cache.play(steps)
     cache.has_plan = True
@@ -110,6 +110,7 @@ async def start_measuring(service: CacheService) -> None:
     cache = service.cache
     await cache.settle(list(cache.fills.pending))
     cache.node.start_measuring()
+    cache.is_restocking = False
     for link in service.links.values():
         link.start_measuring()
 

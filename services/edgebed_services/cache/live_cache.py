@@ -46,7 +46,7 @@ class LiveCache:
         self.node = node
         self.catalog = node.catalog
         self.store = store
-        self.buffer = MemoryBuffer(site.buffer_bytes)
+        self.buffer = MemoryBuffer(site.buffer_bytes // getattr(node.catalog, "shrink", 1))
         self.fills: Fills[Fetched | Refusal] = Fills(
             node.catalog,
             counters,
@@ -69,7 +69,9 @@ class LiveCache:
         self._counters = node.holdings.counters = counters
         self._name = site.name.encode()
         self._hit = Via(self._name + b"; hit", EDGE)
-        self._read_ahead = max(1, READ_AHEAD_BYTES // self.catalog.chunk_size)
+        self._longest_run = max(1, READ_AHEAD_BYTES // self.catalog.chunk_size)
+        self.is_restocking = False
+        """While it fetches what a fast-forwarded warm-up has left it with, its links take no time."""
         node.on_drop = self._forget
 
     async def activate(self, *, wipe: bool) -> None:
@@ -108,7 +110,7 @@ class LiveCache:
         if not self.is_active or chunk not in held or chunk in pending:
             return await (self._pass_down(chunk) if is_prefetch else self._miss(chunk))
         run = [chunk]
-        for chunk in chunks[1 : self._read_ahead]:
+        for chunk in chunks[1 : self._longest_run]:
             if chunk not in held or chunk in pending:
                 break
             run.append(chunk)
@@ -118,11 +120,11 @@ class LiveCache:
         if len(bodies) < len(run) and not (bodies := await self._from_redis(run, keep=not is_prefetch)):
             return await self.read(chunks, is_prefetch=is_prefetch)
         if not is_prefetch:
-            self._count_hit(bodies)
+            self._count_hit(run)
         return bodies, self._hit
 
     def read_at_once(self, chunks: range) -> list[bytes] | None:
-        if not self.is_active or len(chunks) > self._read_ahead:
+        if not self.is_active or self.node.readahead or len(chunks) > self._longest_run:
             return None
         bodies = []
         for chunk in chunks:
@@ -131,8 +133,15 @@ class LiveCache:
                 return None
             bodies.append(body)
         self._serve(chunks)
-        self._count_hit(bodies)
+        self._count_hit(chunks)
         return bodies
+
+    async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
+        if self.is_active and (plan := self.node.ahead_of(chunk)):
+            with suppress(Refusal):
+                missing = self.apply(plan)
+                if wait:
+                    await self.settle(missing)
 
     def hurry(self, chunk: ChunkId) -> None:
         self.fills.hurry(chunk)
@@ -158,6 +167,7 @@ class LiveCache:
 
     def play(self, steps: Sequence[Sequence[ChunkId] | Plan]) -> None:
         """Takes the decisions of a warm-up, then fetches only what they leave in the cache."""
+        self.is_restocking = True
         before, self.node.on_drop = set(self.node.held), None
         self.node.holdings.counters = Counters()  # no byte moves, so none is used either
         with self._deciding():
@@ -182,8 +192,8 @@ class LiveCache:
         if not self.is_active:
             raise Refusal(503, self.problem)
 
-    def _count_hit(self, bodies: list[bytes]) -> None:
-        size = sum(map(len, bodies))
+    def _count_hit(self, chunks: Sequence[ChunkId]) -> None:
+        size = sum(map(self.catalog.chunk_bytes, chunks))
         self._counters.requested_bytes += size
         self._counters.hit_bytes += size
 
@@ -222,7 +232,7 @@ class LiveCache:
             return []
         bodies = []
         for chunk, body in zip(chunks, found, strict=True):
-            if body is None or len(body) != self.catalog.chunk_bytes(chunk):
+            if body is None or len(body) != self.catalog.body_bytes(chunk):
                 self.retire("Redis lost chunks")
                 return []
             if keep and chunk in self.node.held:
@@ -266,7 +276,7 @@ class LiveCache:
                 self.catalog, fill.chunk, is_prefetch=fill.is_prefetch, is_hurried=is_hurried
             )
             # Going around a cache that is down does not shorten the way to the origin.
-            for link in reversed(self._links[: 1 + fetched.nodes_bypassed]):
+            for link in reversed([] if self.is_restocking else self._links[: 1 + fetched.nodes_bypassed]):
                 await link.cross(fill)
             if fill.is_own:
                 await self._write(fill.chunk, fetched.body)

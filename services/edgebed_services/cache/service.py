@@ -137,7 +137,9 @@ class CacheService(NodeService):
         site, is_edge = network.topology.by_name[self.name], self.role == "edge"
         node = policy.build_node(network, network.cache(self.name))
         store = ChunkStore(self._redis_url, self.name, network.catalog)
-        client_link = EmulatedLink.of(network.topology.client_link) if setup.emulate_links and is_edge else None
+        # A viewer has a link of its own, which its player's driver emulates.
+        has_client_link = setup.emulate_links and is_edge and not network.catalog.is_video
+        client_link = EmulatedLink.of(network.topology.client_link) if has_client_link else None
         old, new = (
             self._cache,
             LiveCache(
@@ -151,7 +153,10 @@ class CacheService(NodeService):
             ),
         )
         new.problem = problem or new.problem
-        self._cache, self.route = new, ContentRoute(new, self.tally, self._log if is_edge else None, client_link)
+        self._cache, self.route = (
+            new,
+            ContentRoute(new, self.tally, self._log if is_edge else None, client_link, reads_ahead=node.readahead > 0),
+        )
         if old is not None:
             old.retire("the index is being rebuilt")
             await old.store.channel.close()

@@ -50,7 +50,7 @@ class ChunkStore:
             lengths = await asyncio.gather(*(self.channel.call(b"STRLEN", key) for key in keys))
             for key, length in zip(keys, lengths, strict=True):
                 chunk = self._chunk_of(key, titles)
-                if chunk is not None and length == self._catalog.chunk_bytes(chunk):
+                if chunk is not None and length == self._catalog.body_bytes(chunk):
                     found.add(chunk)
                 else:
                     self.channel.send(b"DEL", key)

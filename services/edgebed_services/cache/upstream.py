@@ -133,7 +133,7 @@ class Upstream:
         title = catalog.title_of(chunk)
         path = f"{PREFIX}{quote(catalog.ids[title], safe='')}?chunk={catalog.index_of(chunk)}"
         headers = {PREFETCH_HEADER: URGENT if is_hurried else "1"} if is_prefetch else {}
-        request = (self._session, method, path, headers, f'"{catalog.version(title)}"', catalog.chunk_bytes(chunk))
+        request = (self._session, method, path, headers, f'"{catalog.version(title)}"', catalog.body_bytes(chunk))
         for parent in self._parents[:-1]:
             if not parent.is_down:
                 try:

@@ -19,6 +19,7 @@ from edgebed.protocol.messages import (
     RunSpec,
     RunStarted,
     TopologyMessage,
+    ViewersNow,
     Warmup,
 )
 from edgebed_services.controller.controller import Controller
@@ -112,6 +113,11 @@ def controller_app(controller: Controller, scenario: Scenario, addresses: Sequen
     async def post_measure() -> None:
         """For a replay: ends the warm-up."""
         await controller.start_measuring()
+
+    @api.put("/run/viewers", status_code=204)
+    async def put_viewers(viewers: ViewersNow) -> None:
+        """For a replay: how its viewers are doing now."""
+        controller.viewers = viewers
 
     @api.post("/run/drain")
     async def post_drain() -> LinkLoads:

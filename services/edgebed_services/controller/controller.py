@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from secrets import token_hex
 from time import monotonic
@@ -21,6 +22,7 @@ from edgebed.protocol.messages import (
     RunSpec,
     RunStarted,
     Setup,
+    ViewersNow,
     Warmup,
 )
 from edgebed.traces.workload import MAX_SLOTS
@@ -55,6 +57,7 @@ class Controller:
     def __init__(self, start: RunSpec, policies: Collection[str], state_folder: Path) -> None:
         self.policies = policies
         self.fleet = Fleet(())
+        self.viewers: ViewersNow | None = None
         self.policy_fault: str | None = None
         self._journal = Journal(state_folder)
         self._lock = asyncio.Lock()
@@ -100,6 +103,7 @@ class Controller:
 
     async def end_run(self) -> None:
         async with self._lock:
+            self.viewers = None
             await self._collect()
             await self.fleet.set_conditions(NodeConditions(nodes={}))
             self._follow_wall()
@@ -136,17 +140,18 @@ class Controller:
         """Simulates a replay's first requests, and has each cache take the same decisions."""
         async with self._lock:
             network, requests = self.planning.network, list(map(Request._make, warmup.requests))
-            self._check_warmup(requests)
-            plans, tapes = await asyncio.to_thread(self.planning.rehearse, requests, taped=True)
+            self._check_warmup(requests, warmup)
+            plans, tapes = await asyncio.to_thread(
+                self.planning.rehearse, requests, taped=True, spans=warmup.spans, viewings=warmup.viewings
+            )
             await self.fleet.play(tapes)
             for node in self.fleet.caches:
                 if node.name in plans:
                     node.last_plan, node.latest.has_plan = Placement.of(plans[node.name], network.catalog), True
             ids = network.catalog.ids
             self.history.clock = Clock(network.slot_s, requests[-1].time, None)
-            self.history.add(
-                [Logged(time, 0, region, ids[title], user or "") for time, user, title, region in requests]
-            )
+            heard = [request for request, span in zip_longest(requests, warmup.spans) if network.catalog.opens(span)]
+            self.history.add([Logged(time, 0, region, ids[title], user or "") for time, user, title, region in heard])
             await self._settle()
 
     async def start_measuring(self) -> None:
@@ -162,12 +167,16 @@ class Controller:
         for node in self.fleet.caches:
             node.skip_counts()
 
-    def _check_warmup(self, requests: list[Request]) -> None:
+    def _check_warmup(self, requests: list[Request], warmup: Warmup) -> None:
         network, clock = self.planning.network, self.history.clock
         if clock.follows_wall:
             raise Refusal(409, "start a run first, with PUT /run")
         if not requests or any(r.title >= len(network.catalog) or r.region >= len(network.edges) for r in requests):
             raise UserError("a warm-up needs requests, each for a known title and region")
+        if {len(warmup.spans), len(warmup.viewings)} - {0, len(requests)}:
+            raise UserError("a warm-up has a span or a viewing for each request, or for none")
+        if not all(network.catalog.has_chunk(chunk) for viewing in warmup.viewings for chunk in viewing):
+            raise UserError("a viewing asks for a chunk that no title has")
         start = clock.anchor if self.planning.has_started else requests[0].time
         if (max(request.time for request in requests) - start) / clock.slot_s > MAX_SLOTS:
             raise UserError(f"a warm-up may span at most {MAX_SLOTS:,} slots")
@@ -208,6 +217,9 @@ class Controller:
     async def _follow_files(self) -> None:
         """Hands every node the content folder's catalogue when that has changed."""
         origin = self.fleet.nodes[ORIGIN]
+        # A replay's viewers ask for videos by segment. Once it is over, players ask for files again.
+        if self.setup.catalog.videos and not self.history.clock.follows_wall:
+            return
         if not self.setup.catalog.stamps or (self.setup.id, origin.latest.content_revision) == self._files_checked:
             return
         with suppress(Refusal, UserError, ValidationError):  # an origin that is down, or a folder that is empty

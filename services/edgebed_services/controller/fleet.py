@@ -75,8 +75,8 @@ class Fleet:
         await asyncio.gather(*map(play_to, self.edges))
 
     async def end_warmup(self) -> None:
-        """Waits for the fills of each cache that is up, from the top down."""
-        for node in reversed(self.caches):
+        """Waits for the fills of each cache that is up, from the edges up."""
+        for node in self.caches:
             if not node.is_down:
                 with suppress(Refusal):
                     await node.call("POST", "/measure", timeout_s=WORK_WITHIN_S)

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+from collections.abc import Mapping
 from time import monotonic, perf_counter, time_ns
 from urllib.parse import quote
 
@@ -21,6 +22,7 @@ ANSWER_WITHIN_S = 2.0
 DOWN_AFTER_S = 7.0  # of silence from a node that still takes connections; until then it is only busy
 WORK_WITHIN_S = 600.0
 _PROBE_WITHIN_S = 15.0
+_MOST_PASSED_BYTES = 64 * 2**20  # ten seconds at 50 Mbit/s
 
 
 class Probe(BaseModel):
@@ -92,7 +94,7 @@ class NodeClient:
 
     async def probe(self, title_id: str, name: str) -> Probe:
         """Asks for a title as a client would, and reads at most its start."""
-        url, started = URL(f"{self.address.url}/content/{quote(title_id, safe='')}", encoded=True), perf_counter()
+        url, started = self._url_of(title_id), perf_counter()
         try:
             async with asyncio.timeout(_PROBE_WITHIN_S), self._session.get(url) as reply:
                 first_byte_ms, status = (perf_counter() - started) * 1000, reply.headers.get("cache-status", "")
@@ -107,6 +109,23 @@ class NodeClient:
         return Probe(
             name=name, source=serving_cache(status) or ORIGIN, cache_status=status, first_byte_ms=first_byte_ms
         )
+
+    async def content(self, title_id: str, byte_range: str | None) -> tuple[int, Mapping[str, str], bytes]:
+        """A file of a video, as a client would get it."""
+        try:
+            headers = {"Range": byte_range} if byte_range else {}
+            async with (
+                asyncio.timeout(WORK_WITHIN_S),
+                self._session.get(self._url_of(title_id), headers=headers) as reply,
+            ):
+                if (reply.content_length or 0) > _MOST_PASSED_BYTES:
+                    raise Refusal(422, f"the file is too large for a segment; ask {self.name} for it")
+                return reply.status, reply.headers, await reply.read()
+        except (TimeoutError, aiohttp.ClientError, ValueError):
+            raise Refusal(502, f"{self.name} does not answer, or broke off") from None
+
+    def _url_of(self, title_id: str) -> URL:
+        return URL(f"{self.address.url}/content/{quote(title_id, safe='')}", encoded=True)
 
     async def refresh(self) -> None:
         self._hear(NodeStats.model_validate_json(await self.call("GET", "/stats")))

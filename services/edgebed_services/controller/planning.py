@@ -51,22 +51,30 @@ class Planning:
         return self._director is not None and self._director.has_more_rounds(until)
 
     def rehearse(
-        self, requests: Sequence[Request], *, taped: bool, spans: Sequence[Span] = ()
+        self,
+        requests: Sequence[Request],
+        *,
+        taped: bool,
+        spans: Sequence[Span] = (),
+        viewings: Sequence[Sequence[int]] = (),
     ) -> tuple[dict[str, Plan], dict[str, list[Tape]]]:
         """Runs requests through simulated caches. Returns each cache's last plan and, if taped, its tape."""
         for cache in self.network.caches:
             node = self._twin.nodes[cache.name]
             node.tape, cache.holdings = [] if taped else None, node.holdings
+        catalog = self.network.catalog
         last_plans: dict[str, Plan] = {}
-        for time, at_once in groupby(zip_longest(self._in_order(requests), spans), lambda row: row[0].time):
+        for time, at_once in groupby(zip_longest(self._in_order(requests), spans, viewings), lambda row: row[0].time):
             batch = list(at_once)
             if self._director is not None:
                 for plans in self._director.advance(time):
                     self._twin.apply(plans)
                     last_plans.update(plans)
-                self._director.observe(request for request, span in batch if self.network.catalog.opens(span))
-            for request, span in batch:
-                self._twin.serve_one(request.title, request.region, span)
+                self._director.observe(request for request, span, _ in batch if catalog.opens(span))
+            for request, span, chunks in batch:
+                # The stored history has only the starts of viewings.
+                chunks = chunks or ([request.title] if catalog.is_video else catalog.chunks(request.title, span))
+                self._twin.serve_chunks(chunks, request.region, span)
         self._detach_from_twin()
         return last_plans, {name: list(self._tapes(node.tape or [])) for name, node in self._twin.nodes.items()}
 
@@ -91,9 +99,8 @@ class Planning:
                 batch[-1] += step
             else:
                 batch.append(list(step))
-            entries += len(step.titles) + len(step.values) if isinstance(step, Plan) else len(step)
+            entries += len(step.titles) + len(step.values) + len(step.chunks) if isinstance(step, Plan) else len(step)
             if entries >= _TAPE_BATCH_ENTRIES:
                 yield Tape.model_construct(steps=batch)
                 batch, entries = [], 0
-        if batch:
-            yield Tape.model_construct(steps=batch)
+        yield Tape.model_construct(steps=batch)

@@ -42,4 +42,5 @@ def totals(controller: Controller) -> ControllerStats:
         prefetch_used_bytes=everywhere.prefetch_used_bytes,
         nodes=nodes,
         short_of_cpu_s=THIS_PROCESS.short_of_cpu_s,
+        viewers=controller.viewers,
     )

@@ -55,6 +55,8 @@ function showTotals(stats) {
     ["Backhaul", known(stats.backhaul_ratio.toFixed(2)), "the same, from the origin"],
     ["Prefetched", bytes(stats.prefetch_bytes), `${bytes(stats.prefetch_used_bytes)} used`],
   ];
+  const { viewers } = stats;
+  if (viewers) totals.unshift(["Viewers playing", `${viewers.playing}`, `${viewers.stalled} stalled, ${viewers.starting} starting`]);
   byId("totals").replaceChildren(
     ...totals.map(([name, value, note]) => element("div", "", name, element("b", "", value), element("small", "", note))),
   );
@@ -102,6 +104,17 @@ function fillOnce(id, choices, chosen) {
   if (!byId(id).length) byId(id).append(...choices.map((choice) => new Option(choice, choice, false, choice === chosen)));
 }
 
+function showScreening({ playlists, played }) {
+  byId("screening").hidden = !playlists.length;
+  if (playlists.join() !== [...byId("playlist").options].map((option) => option.value).join()) {
+    byId("playlist").replaceChildren(...playlists.map((path) => new Option(path, path)));
+  }
+  byId("played").replaceChildren(...played.reverse().map((file) => {
+    const via = file.source === file.edge ? "" : ` via ${file.edge}${file.is_delayed ? ", on its way" : ""}`;
+    return element("div", "title", element("span", "", file.title), element("small", "", `${file.source}${via}, ${file.ms.toFixed(0)} ms`));
+  }));
+}
+
 async function poll() {
   let overview;
   try {
@@ -115,7 +128,10 @@ async function poll() {
   const { stats } = overview;
   showHeader(stats);
   showTotals(stats);
-  fillOnce("edge", Object.keys(stats.nodes).filter((name) => stats.nodes[name].role === "edge"));
+  const edges = Object.keys(stats.nodes).filter((name) => stats.nodes[name].role === "edge");
+  fillOnce("edge", edges);
+  fillOnce("through", edges);
+  showScreening(overview);
   fillOnce("policy", [...new Set([...overview.policies, stats.policy])], stats.policy);
   byId("access").hidden = !overview.needs_token;
   byId("tree").replaceChildren(branch("origin", overview));
@@ -152,6 +168,18 @@ onSubmit("switch", "switched", "PUT", "policy",
 byId("title").addEventListener("input", async ({ target }) => {
   const response = await fetch(`titles?search=${encodeURIComponent(target.value.slice(0, 200))}`).catch(() => null);
   if (response?.ok) byId("titles").replaceChildren(...(await response.json()).map((title) => new Option(title.name, title.id)));
+});
+
+byId("play").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const path = byId("playlist").value.split("/").map(encodeURIComponent).join("/");
+  byId("playing").textContent = "";
+  byId("video").src = `play/${byId("through").value}/${path}`;
+  byId("video").play().catch((error) => {
+    if (error.name === "AbortError") return;
+    const knowsHls = byId("video").canPlayType("application/vnd.apple.mpegurl");
+    byId("playing").textContent = knowsHls ? "The browser cannot play this video." : "This browser does not play HLS; Safari and recent Chrome do.";
+  });
 });
 
 byId("access").addEventListener("submit", (event) => event.preventDefault());

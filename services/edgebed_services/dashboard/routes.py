@@ -7,7 +7,7 @@ from importlib.resources import files
 from itertools import islice
 from typing import Annotated, Literal
 
-from fastapi import FastAPI, Query, Response
+from fastapi import FastAPI, Header, Query, Response
 from pydantic import BaseModel
 
 from edgebed.errors import UserError
@@ -15,10 +15,12 @@ from edgebed.model.scenario import Settings
 from edgebed.plugins import registry
 from edgebed.plugins.policy import Policy
 from edgebed.protocol.messages import ControllerStats, TitleId, authorization
+from edgebed.protocol.playlists import SUFFIX
 from edgebed_services.controller.controller import Controller
-from edgebed_services.controller.node_client import Probe
+from edgebed_services.controller.node_client import NodeClient, Probe
 from edgebed_services.controller.totals import totals
 from edgebed_services.dashboard.contents import Contents, Title, contents_of
+from edgebed_services.dashboard.screening import Played, Screening
 from edgebed_services.dashboard.series import INTERVAL_S, Flow, Point, Series
 
 _SECURITY = {
@@ -27,6 +29,7 @@ _SECURITY = {
 }
 _MEDIA_TYPES = {"js": "text/javascript", "css": "text/css"}
 _SUGGESTIONS = 10
+_MOST_PLAYLISTS = 500
 
 
 class Overview(BaseModel):
@@ -38,6 +41,8 @@ class Overview(BaseModel):
     flows: dict[str, Flow]
     link_capacities_bps: dict[str, float | None]
     contents: dict[str, Contents]
+    playlists: list[str]
+    played: list[Played]
 
 
 class ProbeRequest(Settings):
@@ -49,6 +54,7 @@ class Dashboard:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._series = Series()
+        self._screening = Screening()
 
     async def work(self) -> None:
         while True:
@@ -79,8 +85,22 @@ class Dashboard:
             """Fetches a title, by id or by name, through an edge, and tells where it came from."""
             return await self._probe(request)
 
+        @api.get("/play/{edge}/{title:path}", response_class=Response)
+        async def get_file(
+            edge: str, title: str, byte_range: Annotated[str | None, Header(alias="range")] = None
+        ) -> Response:
+            """A file through an edge, for the dashboard's player."""
+            return await self._screening.fetch(self._edge(edge), title, byte_range)
+
+    def _edge(self, name: str) -> NodeClient:
+        for edge in self._controller.fleet.edges:
+            if edge.name == name:
+                return edge
+        raise UserError(f"no edge is called {name!r}")
+
     def _overview(self) -> Overview:
         controller, network = self._controller, self._controller.planning.network
+        files = network.catalog.ids if network.catalog.stamps and not network.catalog.is_video else ()
         return Overview(
             stats=totals(controller),
             parents={name: node.address.parent for name, node in controller.fleet.nodes.items()},
@@ -88,6 +108,8 @@ class Dashboard:
             needs_token=bool(authorization()),
             series=list(self._series.points),
             flows=self._series.flows,
+            playlists=list(islice((each for each in files if each.lower().endswith(SUFFIX)), _MOST_PLAYLISTS)),
+            played=list(self._screening.played),
             link_capacities_bps={
                 site.name: site.link.bytes_per_s and 8 * site.link.bytes_per_s for site in network.topology.sites
             },
@@ -104,10 +126,7 @@ class Dashboard:
         return list(islice(found, _SUGGESTIONS))
 
     async def _probe(self, request: ProbeRequest) -> Probe:
-        catalog, edges = self._controller.planning.network.catalog, self._controller.fleet.edges
-        edge = next((edge for edge in edges if edge.name == request.edge), None)
-        if edge is None:
-            raise UserError(f"no edge is called {request.edge!r}")
+        catalog, edge = self._controller.planning.network.catalog, self._edge(request.edge)
         named = (title for title, name in enumerate(catalog.names) if name.casefold() == request.title.casefold())
         title = catalog.numbers[request.title] if request.title in catalog.numbers else next(named, None)
         if title is None:

@@ -10,8 +10,9 @@ from edgebed.core.link_queue import Transfer
 from edgebed.model.catalog import MAX_ID_LENGTH, Catalog, ChunkId
 from edgebed.model.counters import EDGE, ERROR
 from edgebed.protocol.content_folder import DEFAULT_MEDIA_TYPE, media_type
+from edgebed.protocol.messages import ORDERED_HEADER
 from edgebed_services.node.link import EmulatedLink
-from edgebed_services.node.ranges import Selection, select
+from edgebed_services.node.ranges import Selection, only_chunk, select
 from edgebed_services.node.request_log import RequestLog
 from edgebed_services.node.tally import Tally
 from edgebed_services.web.refusal import Refusal
@@ -22,6 +23,7 @@ URGENT = "urgent"
 """The header's value for a prefetch that a request waits for. On a HEAD, it says so of one that is under way."""
 
 _PREFETCH, _URGENT = PREFETCH_HEADER.encode(), URGENT.encode()
+_ORDERED = ORDERED_HEADER.lower().encode()
 _LIFETIME = [(b"cache-control", b"max-age=86400")]
 _FILE_LIFETIME = [(b"cache-control", b"max-age=60"), (b"x-content-type-options", b"nosniff")]
 _SPECIAL_HEADERS = frozenset({b"range", b"if-none-match", b"expect", b"upgrade"})
@@ -44,6 +46,9 @@ class ChunkSource(Protocol):
     def read_at_once(self, chunks: range) -> list[bytes] | None:
         """All of these chunks as a hit, if that needs no waiting. Otherwise it changes nothing."""
 
+    async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
+        """Prefetches what follows a chunk that was asked for."""
+
     def hurry(self, chunk: ChunkId) -> None:
         """A request below now waits for a prefetch of this chunk."""
 
@@ -60,8 +65,15 @@ class _Described(NamedTuple):
 
 class ContentRoute:
     def __init__(
-        self, source: ChunkSource, tally: Tally, log: RequestLog | None = None, client_link: EmulatedLink | None = None
+        self,
+        source: ChunkSource,
+        tally: Tally,
+        log: RequestLog | None = None,
+        client_link: EmulatedLink | None = None,
+        *,
+        reads_ahead: bool = False,
     ) -> None:
+        self._reads_ahead = reads_ahead
         self._source = source
         self._catalog = source.catalog
         self._tally = tally
@@ -89,11 +101,16 @@ class ContentRoute:
         title_id = scope["path"][len(PREFIX) :]
         size, chunks, etag, fixed = self._described.get(title_id) or self._describe(title_id)
         chunk_size, asked = self._catalog.chunk_size, dict(scope["headers"])
-        status, start, stop = selection = select(size, chunk_size, etag, scope["query_string"], asked)
+        query = scope["query_string"]
+        if self._catalog.is_video:
+            # Each segment is served as a whole of its own; without a number, the opening.
+            chunks = only_chunk(chunks, query)
+            size, query = self._catalog.body_bytes(chunks[0]), b""
+        status, start, stop = selection = select(size, chunk_size, etag, query, asked)
         headers = [*fixed, (b"content-length", b"%d" % (stop - start))] if status != 304 else fixed[:]
         if status == 206:
             headers.append((b"content-range", b"bytes %d-%d/%d" % (start, stop - 1, size)))
-        if stop - start < size:
+        if stop - start < size and not self._catalog.is_video:
             chunks = self._catalog.chunks(chunks[0], (start, stop))
         is_hurried = asked.get(_PREFETCH) == _URGENT
         if is_hurried:
@@ -104,10 +121,13 @@ class ContentRoute:
             return
 
         is_prefetch = _PREFETCH in asked and self._log is None
-        if self._log is not None and start < chunk_size:
+        if self._log is not None and self._catalog.index_of(chunks[0]) == 0:
             self._log.add(title_id, asked)
         try:
-            bodies, via = await self._read(chunks, selection, is_prefetch)
+            if self._reads_ahead:
+                bodies, via = await self._read_and_look_ahead(chunks, selection, wait=_ORDERED in asked)
+            else:
+                bodies, via = await self._read(chunks, selection, is_prefetch)
         except Refusal:
             if not is_prefetch:
                 self._tally.responses[ERROR] += 1
@@ -137,6 +157,13 @@ class ContentRoute:
                 sum(self._catalog.bytes_outside(end, selection[1:]) for end in ends), via.tier
             )
         return bodies, via
+
+    async def _read_and_look_ahead(self, chunks: range, selection: Selection, *, wait: bool) -> tuple[list[bytes], Via]:
+        """The prefetches queue behind the request's own fetch. An ordered replay is answered once they have landed."""
+        reading = asyncio.ensure_future(self._read(chunks[:1], selection, False))
+        await (reading if wait else asyncio.sleep(0))
+        await self._source.read_ahead_of(chunks[-1], wait=wait)
+        return await reading
 
     def _remember_hit(self, url: bytes, title_id: str, chunks: range, headers: list[tuple[bytes, bytes]]) -> None:
         if url not in self._hit_before:
@@ -191,7 +218,11 @@ class ContentRoute:
         if len(self._described) >= _MOST_TITLES_DESCRIBED:
             self._described.clear()
         etag = f'"{catalog.version(title)}"'.encode()
-        kind, lifetime = (media_type(title_id), _FILE_LIFETIME) if catalog.stamps else (DEFAULT_MEDIA_TYPE, _LIFETIME)
+        kind, lifetime = (
+            (media_type(title_id), _FILE_LIFETIME)
+            if catalog.stamps and not catalog.is_video
+            else (DEFAULT_MEDIA_TYPE, _LIFETIME)
+        )
         headers = [(b"content-type", kind.encode()), (b"etag", etag), (b"accept-ranges", b"bytes"), *lifetime]
         self._described[title_id] = _Described(int(catalog.sizes[title]), catalog.chunks(title), etag, headers)
         return self._described[title_id]

@@ -32,6 +32,13 @@ def select(size: int, chunk_size: int, etag: bytes, query: bytes, headers: dict[
     return _by_range(ranges.decode("latin-1"), size)
 
 
+def only_chunk(chunks: range, query: bytes) -> range:
+    number = (_chunk_number(query) if query else None) or 0
+    if number >= len(chunks):
+        raise Refusal(404, f"the title has chunks 0 to {len(chunks) - 1}")
+    return chunks[number : number + 1]
+
+
 def _chunk_number(query: bytes) -> int | None:
     if query.startswith(b"chunk=") and query[6:].isdigit() and len(query) < 25:
         return int(query[6:])

@@ -32,11 +32,14 @@ class Titles:
             body = self._body_of(self.catalog, chunks[0])
         except FileChanged:
             raise Outdated("the file has changed, or cannot be read") from None
-        self._counters.origin_bytes += len(body)
+        self._counters.origin_bytes += self.catalog.chunk_bytes(chunks[0])
         return [body], _FROM_HERE
 
     def read_at_once(self, chunks: range) -> None:
         return None
+
+    async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
+        pass
 
     def hurry(self, chunk: ChunkId) -> None:
         pass
@@ -57,13 +60,13 @@ class OriginService(NodeService):
         while self._folder is not None:
             started = monotonic()
             files = await asyncio.to_thread(self._folder.listing)
-            self._publish(files)
+            await self._publish(self._folder, files)
             await asyncio.sleep(max(SCAN_INTERVAL_S, 10 * (monotonic() - started)))
 
     def stats(self) -> NodeStats:
         return super().stats().model_copy(update={"content_revision": self.listing.revision})
 
-    def _publish(self, files: dict[str, Listed]) -> None:
+    async def _publish(self, folder: ContentFolder, files: dict[str, Listed]) -> None:
         known, settled = self.listing.files, {}
         for name, file in files.items():
             if not self.listing.revision or abs(time() - file.changed_at) > SETTLED_AFTER_S:
@@ -71,7 +74,9 @@ class OriginService(NodeService):
             elif name in known:
                 settled[name] = known[name]
         if settled != known:
-            self.listing = FileListing(revision=f"{stable_hash(repr(settled)):x}", files=settled)
+            playlists = await asyncio.to_thread(folder.playlists, {name: size for name, (size, _) in settled.items()})
+            revision = f"{stable_hash(repr(settled)):x}"
+            self.listing = FileListing(revision=revision, files=settled, successors=playlists.successors)
 
     async def _adopt(self, setup: Setup, *, is_new_run: bool) -> None:
         catalog = setup.catalog.catalog()

@@ -2,17 +2,19 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import filterfalse, groupby
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from edgebed.core.node import INDEX_BYTES_PER_CHUNK
 from edgebed.core.policy_view import Cache, Network
 from edgebed.errors import PolicyError, UserError
 from edgebed.model.catalog import Catalog, Floats
 from edgebed.model.plan import Plan, Plans, Request, Slot
+from edgebed.units import machine_memory_bytes
 
 Cadence = Literal["never", "each-slot", "between-requests"]
 Round: TypeAlias = list[tuple[str, Plan]]
@@ -112,18 +114,29 @@ class Director:
 def checked_plan(given: Plan | Iterable[int], cache: Cache, catalog: Catalog) -> Plan:
     """The plan with each title once, if its titles exist and fit."""
     plan = given if isinstance(given, Plan) else Plan(list(given))
-    if len(plan.titles) == 0:
+    if len(plan.titles) == 0 == len(plan.chunks):
         return plan
-    listed = plan.titles.tolist() if isinstance(plan.titles, np.ndarray) else plan.titles
-    titles = list(dict.fromkeys(map(operator.index, listed)))
-    if min(titles) < 0 or max(titles) >= len(catalog):
+    titles, chunks = _distinct(plan.titles), _distinct(plan.chunks)
+    if titles and (min(titles) < 0 or max(titles) >= len(catalog)):
         raise UserError(f"the plan for {cache.name} has a title outside 0 to {len(catalog) - 1}")
-    planned_bytes = int(catalog.part_sizes(plan.part)[titles].sum())
+    if chunks:
+        for chunk in filterfalse(catalog.has_chunk, chunks):
+            raise UserError(f"the plan for {cache.name} has the chunk {chunk}, which no title has")
+        chunks = list(filterfalse(set(catalog.chunks_of(titles, plan.part)).__contains__, chunks))
+    planned_bytes = int(catalog.part_sizes(plan.part)[titles].sum()) + sum(map(catalog.chunk_bytes, chunks))
     if planned_bytes > cache.capacity_bytes:
         raise UserError(
             f"the plan for {cache.name} takes {planned_bytes:,} bytes, past its capacity of {cache.capacity_bytes:,}"
         )
-    return replace(plan, titles=titles)
+    if catalog.is_video and plan.part != "first":
+        segments = int(catalog.chunk_counts[titles].sum())
+        if segments * INDEX_BYTES_PER_CHUNK > machine_memory_bytes() / 4:  # a few caches must fit, and the lists
+            raise UserError(f"the plan for {cache.name} has {segments:,} segments, too many for this machine's memory")
+    return replace(plan, titles=titles, chunks=chunks or ())
+
+
+def _distinct(numbers: Sequence[int]) -> list[int]:
+    return list(dict.fromkeys(map(operator.index, numbers.tolist() if isinstance(numbers, np.ndarray) else numbers)))
 
 
 def planning_rows(times: Floats, slot_s: float, cadence: Cadence) -> list[int]:

@@ -10,6 +10,8 @@ from edgebed.errors import PolicyError, UserError
 from edgebed.model.catalog import Catalog, ChunkId
 from edgebed.model.plan import Plan
 
+INDEX_BYTES_PER_CHUNK = 250  # in the index and in a rule such as lru
+
 
 class EvictionRule(Protocol):
     """Picks what to drop. A rule may also define any of:
@@ -32,8 +34,10 @@ class Node:
         self.catalog = catalog
         self.capacity_bytes = capacity_bytes
         self.used_bytes = 0
-        self.holdings = Holdings(rule if isinstance(rule, dict) and hasattr(rule, "is_index") else {})
+        self.holdings = Holdings()
         self.held = self.holdings.chunks
+        self.readahead = 0
+        """How many segments to prefetch after one that is asked for."""
         self.on_drop: Callable[[ChunkId], None] | None = None
         self.tape: list[Sequence[ChunkId] | Plan] | None = None
         """If set, receives every call's input. Playing it to another node brings that one to the same state."""
@@ -42,8 +46,9 @@ class Node:
         self._on_miss: Callable[[ChunkId, int], None] | None = getattr(rule, "on_miss", None)
         self._admit: Callable[[ChunkId, int], bool] | None = getattr(rule, "admit", None)
         self._on_plan: Callable[[Plan], None] | None = getattr(rule, "on_plan", None)
-        self._too_large = frozenset(np.flatnonzero(catalog.sizes > capacity_bytes).tolist())
+        self._too_large = frozenset(np.flatnonzero(catalog.too_large_for(capacity_bytes)).tolist())
         self._unused: set[ChunkId] = set()
+        self._unpinned_bytes = capacity_bytes
 
     def serve(self, chunks: Sequence[ChunkId]) -> list[int]:
         """Takes requests for chunks, in order, and returns the positions of those that missed."""
@@ -68,6 +73,8 @@ class Node:
                 if too_large and chunk % len(self.catalog.ids) in too_large:
                     continue
                 size = short_chunks.get(chunk, full_size) if short_chunks else full_size
+                if size > self._unpinned_bytes:
+                    continue
                 if on_miss is not None:
                     on_miss(chunk, size)
                 if admit is not None and not admit(chunk, size):
@@ -96,10 +103,12 @@ class Node:
         """Takes a plan that fits the capacity, and returns the chunks that must now be prefetched."""
         if self.tape is not None:
             self.tape.append(plan)
-        wanted = self.catalog.chunks_of(plan.titles, plan.part)
+        wanted = self.catalog.chunks_of(plan.titles, plan.part) + list(plan.chunks)
         try:
             if self._on_plan is not None:
                 self._on_plan(plan)
+            if plan.pins or (self._unpinned_bytes < self.capacity_bytes and not self._fits_unpinned(wanted)):
+                self._pin(wanted if plan.pins else [])
             if plan.flush:
                 self.drop(list(self.held))
             elif not plan.additive:
@@ -114,6 +123,16 @@ class Node:
             raise PolicyError.raised_by(self._policy, error) from error
         self._unused.update(missing)
         return missing
+
+    def ahead_of(self, chunk: ChunkId) -> Plan | None:
+        """A plan to read ahead of a chunk that was asked for, as far as fits beside it; None if nothing is missing."""
+        room, chunks = self._unpinned_bytes - self.catalog.chunk_bytes(chunk), []
+        for following in self.catalog.following(chunk, self.readahead):
+            room -= self.catalog.chunk_bytes(following)
+            if room < 0:
+                break
+            chunks.append(following)
+        return None if all(each in self.held for each in chunks) else Plan((), additive=True, chunks=chunks)
 
     def adopt(self, chunks: Sequence[ChunkId]) -> None:
         """Takes in those of the chunks that fit the free room."""
@@ -144,6 +163,16 @@ class Node:
         """What was prefetched before now is not charged, so its use must not be credited either."""
         self._unused.clear()
 
+    def _fits_unpinned(self, chunks: list[ChunkId]) -> bool:
+        pinned = self._rule.pinned if isinstance(self._rule, _Pinning) else ()
+        return sum(self.catalog.chunk_bytes(chunk) for chunk in chunks if chunk not in pinned) <= self._unpinned_bytes
+
+    def _pin(self, chunks: list[ChunkId]) -> None:
+        if not isinstance(self._rule, _Pinning):
+            self._rule = _Pinning(self._rule)
+        self._rule.pin(chunks, self.held)
+        self._unpinned_bytes = self.capacity_bytes - sum(map(self.catalog.chunk_bytes, chunks))
+
     def _make_room(self, wanted: list[ChunkId]) -> None:
         """Evicts until all of these fit. One that the rule picks is spared: the rule sees it leave and come back."""
         needed = sum(self.catalog.chunk_bytes(chunk) for chunk in wanted if chunk not in self.held)
@@ -160,6 +189,35 @@ class Node:
         for chunk, size in spared.items():
             self.held[chunk] = size
             self._rule.on_insert(chunk, size)
+
+
+class _Pinning:
+    """Stands before a rule, which hears nothing of pinned chunks and so cannot name them."""
+
+    def __init__(self, rule: EvictionRule) -> None:
+        self.pinned: dict[ChunkId, None] = {}
+        self._rule, self.victim = rule, rule.victim
+
+    def pin(self, chunks: list[ChunkId], held: dict[ChunkId, int]) -> None:
+        before, self.pinned = self.pinned, dict.fromkeys(chunks)
+        for chunk in self.pinned:
+            if chunk in held and chunk not in before:
+                self._rule.on_remove(chunk)
+        for chunk in before:
+            if chunk in held:
+                self.on_insert(chunk, held[chunk])
+
+    def on_insert(self, chunk: ChunkId, size: int) -> None:
+        if chunk not in self.pinned:
+            self._rule.on_insert(chunk, size)
+
+    def on_hit(self, chunk: ChunkId) -> None:
+        if chunk not in self.pinned:
+            self._rule.on_hit(chunk)
+
+    def on_remove(self, chunk: ChunkId) -> None:
+        if chunk not in self.pinned:
+            self._rule.on_remove(chunk)
 
 
 def _not_held(chunk: object) -> UserError:

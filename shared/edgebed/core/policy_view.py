@@ -59,6 +59,7 @@ class Network:
     seed: int
     caches: tuple[Cache, ...]
     edges: tuple[Cache, ...]
+    readahead: int = 0
 
     @classmethod
     def of(cls, catalog: Catalog, audience: Audience, layout: Layout) -> "Network":
@@ -69,7 +70,9 @@ class Network:
             regions = tuple(sorted(region for child in children for region in child.regions)) or (place,)
             caches[site.name] = Cache(site.name, site.capacity_bytes, children, regions)
         edges = tuple(cache for cache in caches.values() if cache.is_edge)
-        return cls(catalog, audience, topology, layout.slot_s, layout.seed, tuple(caches.values()), edges)
+        return cls(
+            catalog, audience, topology, layout.slot_s, layout.seed, tuple(caches.values()), edges, layout.readahead
+        )
 
     def cache(self, name: str) -> Cache:
         return next(cache for cache in self.caches if cache.name == name)

@@ -49,16 +49,19 @@ class ByWorth:
 
     def admit(self, chunk: ChunkId, size: int) -> bool:
         title = self._incoming = self._catalog.title_of(chunk)
-        needed = self._sizes[title] - self._held_bytes.get(title, 0) - self._free_bytes
+        # A video is taken a segment at a time, as most viewers want only some of it.
+        is_video = self._catalog.is_video
+        needed = (size if is_video else self._sizes[title] - self._held_bytes.get(title, 0)) - self._free_bytes
         if needed <= 0:
             return True
-        surplus = self._worth(title)
+        surplus = self._worth(title) * (size / self._sizes[title] if is_video else 1)
         for _, other in self._ranked() if surplus > 0 else ():
             if needed <= 0 or surplus <= 0:
                 break
             if other != title:
-                needed -= self._held_bytes[other]
-                surplus -= self._worth(other) * self._held_bytes[other] / self._sizes[other]
+                displaced = min(needed, self._held_bytes[other]) if is_video else self._held_bytes[other]
+                needed -= displaced
+                surplus -= self._worth(other) * displaced / self._sizes[other]
         return needed <= 0 < surplus
 
     def on_insert(self, chunk: ChunkId, size: int) -> None:

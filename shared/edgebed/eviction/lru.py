@@ -6,19 +6,15 @@ from edgebed.plugins.registry import eviction
 
 @eviction("lru", source="classic")
 class Lru(OrderedDict[ChunkId, int]):
-    """Drops the chunk that was asked for longest ago.
-
-    As the baseline of every sweep it is written for speed; `fifo` shows a rule's usual shape. The
-    cache keeps its index in this very dict, so inserting and removing leave nothing to do.
-    """
-
-    is_index = True
+    """Drops the chunk that was asked for longest ago."""
 
     def __init__(self) -> None:
         super().__init__()
 
+    # The dictionary's own methods, which run without a Python frame.
+    on_insert = OrderedDict.__setitem__
     on_hit = OrderedDict.move_to_end
-    on_insert = on_remove = OrderedDict.get
+    on_remove = OrderedDict.__delitem__
 
     def victim(self) -> ChunkId:
         return next(iter(self))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +44,11 @@ class Catalog:
     genres: Sequence[tuple[str, ...]] = ()
     stamps: Sequence[str] = ()
     """For real files: what tells one version of each from the next."""
+    successors: Mapping[int, int] = field(default_factory=dict)
+    """For the files of a playlist: the title that is played next."""
     _versions: dict[int, str] = field(default_factory=dict, init=False, repr=False)
+
+    is_video: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -126,6 +130,31 @@ class Catalog:
     def chunk_bytes(self, chunk: ChunkId) -> int:
         return self.short_chunks.get(chunk, self.full_chunk_bytes)
 
+    def body_bytes(self, chunk: ChunkId) -> int:
+        """What a live chunk really takes."""
+        return self.chunk_bytes(chunk)
+
+    def has_chunk(self, chunk: ChunkId) -> bool:
+        return 0 <= chunk < self._chunk_ends[chunk % len(self.ids)]
+
+    def too_large_for(self, capacity_bytes: int) -> NDArray[np.bool_]:
+        """The titles that pass through such a cache."""
+        return self.sizes > capacity_bytes
+
+    def prefix(self, title: int, segments: int, rungs: Iterable[int] | None = None) -> list[ChunkId]:
+        """The title's first chunks. Of a video, its opening, then further segments at these rungs (by default all)."""
+        return list(self.chunks(title)[:segments])
+
+    def following(self, chunk: ChunkId, count: int) -> Sequence[ChunkId]:
+        """What to read ahead: the next segments at the same rung, a playlist's next files, or the next chunks."""
+        index, title = divmod(chunk, len(self.ids))
+        if title not in self.successors:
+            return self.chunks(title)[index + 1 : index + 1 + count]
+        titles = [self.successors[title]]
+        while len(titles) < count and titles[-1] in self.successors:
+            titles.append(self.successors[titles[-1]])
+        return self.chunks_of(dict.fromkeys(titles))
+
     def name(self, title: int) -> str:
         return (self.names[title] if self.names else "") or self.ids[title]
 
@@ -135,11 +164,13 @@ class Catalog:
     def version(self, title: int) -> str:
         """Changes whenever the title's bytes do. It is the ETag, and stands for the title in Redis keys."""
         if title not in self._versions:
-            identity = f"{self.sizes[title]}/{self.chunk_size}/{self.ids[title]}" + (
-                f"/{self.stamps[title]}" if self.stamps else ""
-            )
-            self._versions[title] = blake2b(identity.encode(errors="replace"), digest_size=12).hexdigest()
+            identity = self._identity(title).encode(errors="replace")
+            self._versions[title] = blake2b(identity, digest_size=12).hexdigest()
         return self._versions[title]
+
+    def _identity(self, title: int) -> str:
+        stamp = f"/{self.stamps[title]}" if self.stamps else ""
+        return f"{self.sizes[title]}/{self.chunk_size}/{self.ids[title]}{stamp}"
 
 
 @dataclass(frozen=True)

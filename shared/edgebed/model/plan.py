@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from edgebed.model.catalog import Part
+from edgebed.model.catalog import ChunkId, Part
 
 
 class Request(NamedTuple):
@@ -38,6 +38,10 @@ class Plan:
     """What each further request adds to a title's value until the next plan."""
     other_value: float = 0.0
     """What a missed title that is not in `values` is worth."""
+    chunks: Sequence[ChunkId] = ()
+    """Single chunks to hold as well, such as `catalog.prefix` gives."""
+    pins: bool = False
+    """Keep all this from the eviction rule, until the next plan that pins."""
 
 
 Plans: TypeAlias = Mapping[str, Plan | Sequence[int]]

@@ -1,6 +1,7 @@
 """The scenario: everything that defines an experiment, validated once."""
 
 import os
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
@@ -23,6 +24,8 @@ from edgebed.errors import UserError, first_problem, suggestion
 FORMAT = 1
 ORIGIN = "origin"
 DEFAULT_TRACE = "ml-100k"
+DEFAULT_LADDER = "400,800,1500,3000,6000"  # kbit/s; about what H.264 takes from 240p to 1080p
+VIEWER_SETTINGS = ("ladder", "segment", "video_length", "buffer", "abr", "access", "watch", "patience", "shrink")
 MAX_CHUNK_BYTES = 256 * 2**20  # half of what Redis takes in one value
 MAX_DEPTH = 100  # hops are counted in a byte
 _RESERVED_NAMES = (ORIGIN, "controller", "loadgen")
@@ -61,12 +64,40 @@ def _share_of_titles(text: str) -> Fraction:
     return share
 
 
+def _joined(value: object) -> object:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _rungs(text: str) -> list[float] | None:
+    """None for the name of a file."""
+    if re.search(r"[^\d\s.,+-]", text):
+        return None
+    rungs = [float(rung) if re.fullmatch(r"\s*\d+(\.\d+)?\s*", rung) else 0 for rung in text.split(",")]
+    if rungs[0] <= 0 or rungs != sorted(set(rungs)):
+        raise ValueError(f"{text!r} must be rising bit rates in kbit/s, such as 400,1200,3000, or a movie file")
+    return rungs
+
+
+def _rate_rule(text: str) -> None:
+    if not re.fullmatch(r"throughput|bola|fixed:[0-9]+", text.strip()):
+        raise ValueError(f"{text!r} is not throughput, bola, or fixed:N for rung N from 0")
+
+
+def _watched(text: str) -> None:
+    try:
+        if text.strip() not in ("auto", "all"):
+            units.parse_share_or_duration(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not auto, all, a share below 1 such as 0.5, or a duration such as 30s") from None
+
+
 Text = Annotated[str, BeforeValidator(_as_text)]
 Capacity = Annotated[Text, _checked_by(lambda text: units.parse_capacity(text, 1))]
 Duration = Annotated[Text, _checked_by(_positive_duration)]
 ShareOrDuration = Annotated[Text, _checked_by(units.parse_share_or_duration)]
 Bandwidth = Annotated[str, _checked_by(units.parse_bandwidth)]
 Delay = Annotated[float, Field(ge=0, le=60_000)]
+Readahead = Annotated[int, Field(ge=0, le=1000)]
 Pace = Literal["ordered", "open-loop"]
 RegionRule = Literal["auto", "user-mod", "hash", "zip", "column", "file"]
 
@@ -136,6 +167,7 @@ class Layout(Settings):
     seed: int = Field(default=0, ge=0, lt=2**32)
     links: Links = Links()
     prefetch_priority: Literal["equal", "low"] = "equal"
+    readahead: Readahead = 0
     nodes: tuple[NodeSettings, ...] = Field(default=(), max_length=2000)
     sample: Annotated[Text, _checked_by(_share_of_titles)] | None = None
 
@@ -218,6 +250,16 @@ class Scenario(Layout):
     pace: Pace = "open-loop"
     rate: float | None = Field(default=None, gt=0)
     speedup: float | None = Field(default=None, gt=0)
+    viewers: bool = False
+    ladder: Annotated[Text, BeforeValidator(_joined), _checked_by(_rungs)] = DEFAULT_LADDER
+    segment: Duration = "4s"
+    video_length: Annotated[Text, _checked_by(units.parse_duration_range)] = "2m..10m"
+    buffer: Duration = "25s"
+    abr: Annotated[str, _checked_by(_rate_rule)] = "throughput"
+    access: str | None = None
+    watch: Annotated[Text, _checked_by(_watched)] = "auto"
+    patience: Annotated[Text, _checked_by(units.parse_duration)] | None = None
+    shrink: int = Field(default=1, ge=1)
     timed: bool = False
     controller_delay: Annotated[Text, _checked_by(units.parse_duration)] = "10ms"
     events: tuple[Event, ...] = ()
@@ -273,6 +315,19 @@ class Scenario(Layout):
         return (self.trace,) if isinstance(self.trace, str) else self.trace
 
     @property
+    def is_timed(self) -> bool:
+        return self.timed or (self.viewers and self.pace != "ordered")
+
+    @property
+    def ladder_kbps(self) -> list[float] | None:
+        """None if `ladder` names a movie file."""
+        return _rungs(self.ladder)
+
+    @property
+    def fixed_rung(self) -> int | None:
+        return int(self.abr.removeprefix("fixed:")) if self.abr.startswith("fixed:") else None
+
+    @property
     def layout(self) -> Layout:
         return Layout(**{name: getattr(self, name) for name in Layout.model_fields})
 
@@ -281,6 +336,8 @@ class Scenario(Layout):
         values: dict[str, Any] = self.model_dump(exclude_unset=True) | {"redis": self.redis}
         for stale in _stale_after(changes):
             values.pop(stale, None)
+        if self.content and changes.get("viewers", self.viewers) != self.viewers:
+            values.pop("trace_sha256", None)
         if (changes.get("region_by", self.region_by) == "file") != (self.region_by == "file"):
             values.pop("trace_sha256", None)
         above_edges = set(self.parents.values())

@@ -11,6 +11,7 @@ from edgebed.core.node import Node
 from edgebed.core.policy_view import Cache, Network
 from edgebed.errors import PolicyError, UserError, suggestion
 from edgebed.model.catalog import stable_hash
+from edgebed.model.scenario import Readahead
 from edgebed.plugins import registry
 from edgebed.plugins.registry import Entry, Kind
 from edgebed.plugins.spec import Option, construct, options_of, parameters_of, split_spec
@@ -18,6 +19,7 @@ from edgebed.units import MAX_BYTES
 
 DEFAULT_FORECASTER = "decay"
 _DEFAULT_RULE = "edgebed.eviction.spare_room:SpareRoom"  # by name, as the registry finds every other policy
+_READAHEAD = Option("readahead", Readahead, 0)
 PRELOADS = {"random": "random-placement", "popular": "most-popular"}
 """`RULE:preload=…` is that planner with the rule between its plans."""
 
@@ -29,6 +31,8 @@ class Policy:
     planner: Entry | None
     forecaster: Entry | None
     options: Mapping[str, Any]
+    readahead: int | None = None
+    """`readahead=N` overrides the scenario's setting for this policy."""
 
     @classmethod
     def parse(cls, policy: str | type, *, require_options: bool = True) -> "Policy":
@@ -42,6 +46,8 @@ class Policy:
             bare = cls(spec, *_parts(entry, given), {})
             if bare.planner and "future" in parameters_of(bare.rule.cls):
                 raise UserError(f"{bare.rule.name} cannot foresee what a planner will do, so it runs alone")
+            if _READAHEAD.name in given and _READAHEAD.name not in bare.known_options:
+                bare = replace(bare, readahead=_READAHEAD.parse(given.pop(_READAHEAD.name)))
             return replace(bare, options=_parse_options(bare.known_options, given, require_options))
         except Exception as error:
             raise PolicyError.raised_by(spec, error) from None
@@ -88,10 +94,14 @@ class Policy:
         if "users" in needs and not network.audience.has_users:
             raise PolicyError(f"policy {self.spec} needs users, and the trace has none; give --columns user=…")
 
+    def readahead_in(self, network: Network) -> int:
+        return network.readahead if self.readahead is None else self.readahead
+
     def build_node(self, network: Network, cache: Cache, future: object = None) -> Node:
         capacity = MAX_BYTES if hasattr(self.rule.cls, "unbounded") and cache.capacity_bytes else cache.capacity_bytes
         rule = self._build(self.rule, network, cache.name, cache=cache, capacity_bytes=capacity, future=future)
         node = Node(network.catalog, capacity, rule, self.spec)
+        node.readahead = self.readahead_in(network) if cache.is_edge else 0
         cache.holdings = node.holdings
         return node
 

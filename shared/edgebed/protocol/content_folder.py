@@ -3,11 +3,14 @@
 import mimetypes
 import os
 import stat
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from edgebed.errors import UserError
 from edgebed.model.catalog import MAX_ID_LENGTH, Catalog, ChunkId, natural_order
+from edgebed.model.videos import VideoCatalog
+from edgebed.protocol.playlists import Playlists, read_playlists
 
 # Python's own table, not the machine's: every node must give a title the same type.
 _MEDIA_TYPES = mimetypes.MimeTypes().types_map[True] | {
@@ -40,6 +43,10 @@ class Listed(NamedTuple):
         # The change time moves even when a copy keeps the modification time.
         return cls(status.st_size, f"{status.st_mtime_ns}/{status.st_ctime_ns}", status.st_ctime)
 
+    @property
+    def changed_at_ns(self) -> int:
+        return int(self.stamp.rpartition("/")[2])
+
 
 def media_type(title_id: str) -> str:
     return _MEDIA_TYPES.get(os.path.splitext(title_id)[1].lower(), DEFAULT_MEDIA_TYPE)
@@ -66,21 +73,35 @@ class ContentFolder:
                     continue
         return {title_id: found[title_id] for title_id in sorted(found, key=natural_order)}
 
+    def playlists(self, sizes: Mapping[str, int]) -> Playlists:
+        return read_playlists(sizes, lambda title_id: self._path(title_id).read_bytes())
+
     def chunk_body(self, catalog: Catalog, chunk: ChunkId) -> bytes:
         """The file is checked after the read, so these bytes are all of the listed version."""
-        title, size = catalog.title_of(chunk), catalog.chunk_bytes(chunk)
-        try:
-            file = os.open(self._path(catalog.ids[title]), os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
-            try:
-                body = os.pread(file, size, catalog.index_of(chunk) * catalog.chunk_size)
-                now = Listed.of(os.fstat(file))
-            finally:
-                os.close(file)
-        except (OSError, ValueError):
-            raise FileChanged from None
-        if (now.size, now.stamp, len(body)) != (catalog.sizes[title], catalog.stamps[title], size):
+        title, size = catalog.title_of(chunk), catalog.body_bytes(chunk)
+        if isinstance(catalog, VideoCatalog):
+            encoding, (segment, rung) = catalog.videos[title].encoding, catalog.place_of(chunk)
+            if not encoding.files:
+                raise FileChanged
+            body, now = self._read(encoding.files[segment][rung], encoding.offsets[segment][rung], size)
+            # A video's stamp is the latest change to any of its files.
+            is_listed = catalog.stamps[title].isdecimal() and now.changed_at_ns <= int(catalog.stamps[title])
+        else:
+            body, now = self._read(catalog.ids[title], catalog.index_of(chunk) * catalog.chunk_size, size)
+            is_listed = (now.size, now.stamp) == (catalog.sizes[title], catalog.stamps[title])
+        if not is_listed or len(body) != size:
             raise FileChanged
         return body
+
+    def _read(self, title_id: str, offset: int, size: int) -> tuple[bytes, Listed]:
+        try:
+            file = os.open(self._path(title_id), os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            try:
+                return os.pread(file, size, offset), Listed.of(os.fstat(file))
+            finally:
+                os.close(file)
+        except (OSError, ValueError, OverflowError):
+            raise FileChanged from None
 
     def is_chunk_body(self, catalog: Catalog, chunk: ChunkId, body: bytes) -> bool:
         return body == self.chunk_body(catalog, chunk)

@@ -29,7 +29,7 @@ def is_chunk_body(catalog: Catalog, chunk: ChunkId, body: bytes) -> bool:
 
 def _pieces(catalog: Catalog, chunk: ChunkId) -> list[bytes | memoryview]:
     """A digest of the title and the chunk's number, then noise read from a place that the digest picks."""
-    size = catalog.chunk_bytes(chunk)
+    size = catalog.body_bytes(chunk)
     name = f"{catalog.index_of(chunk)}/{catalog.ids[catalog.title_of(chunk)]}"
     digest = blake2b(name.encode(errors="replace"), digest_size=16).digest()
     start = int.from_bytes(digest[:4]) % _NOISE_BYTES

@@ -1,7 +1,7 @@
 """The messages that the services and the load generator send each other."""
 
 import os
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
@@ -12,10 +12,12 @@ from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH, Audience, Cata
 from edgebed.model.counters import Counters, EdgeFigures
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Plan
-from edgebed.model.scenario import MAX_CHUNK_BYTES, Condition, Layout, Settings
-from edgebed.units import MAX_BYTES
+from edgebed.model.scenario import MAX_CHUNK_BYTES, Condition, Layout, Scenario, Settings
+from edgebed.model.videos import Encoding, VideoCatalog
+from edgebed.units import MAX_BYTES, parse_bytes
 
 TOKEN_VARIABLE = "EDGEBED_TOKEN"
+ORDERED_HEADER = "X-Ordered"
 MAX_TITLES_PER_PREFETCH = 1000
 MAX_WARMUP_BATCH = 20_000
 LATEST_TIME = 1e11
@@ -39,6 +41,39 @@ def authorization() -> dict[str, str]:
     return {"Authorization": f"Bearer {token}"} if token else {}
 
 
+class VideosMessage(Settings):
+    encodings: list[Encoding] = Field(min_length=1, description="One for each title, or one for all.")
+    lengths_s: list[Annotated[float, Field(gt=0, lt=LATEST_TIME)]]
+    shrink: int = Field(default=1, ge=1)
+
+    @model_validator(mode="after")
+    def _tables_are_whole(self) -> Self:
+        if len(self.encodings) not in (1, len(self.lengths_s)):
+            raise ValueError("there must be an encoding for each title, or one for all")
+        for each in self.encodings:
+            rows = (*each.segment_bytes, *each.files, *each.offsets)
+            is_full = len(each.segment_bytes) == len(each.segment_s) > 0 and len(each.files) == len(each.offsets) in (
+                0,
+                len(each.segment_s),
+            )
+            if not (is_full and each.kbps and all(len(row) == len(each.kbps) for row in rows)):
+                raise ValueError("an encoding needs a duration for each segment, and a size for each of its rungs")
+            if min(each.segment_s) < 0.001 or not all(
+                0 < size <= MAX_CHUNK_BYTES for row in each.segment_bytes for size in row
+            ):
+                raise ValueError("a segment's duration or size is out of bounds")
+        return self
+
+    @classmethod
+    def of(cls, catalog: VideoCatalog) -> "VideosMessage":
+        encodings = [video.encoding for video in catalog.videos]
+        return cls(
+            encodings=encodings[:1] if all(each is encodings[0] for each in encodings) else encodings,
+            lengths_s=[video.length_s for video in catalog.videos],
+            shrink=catalog.shrink,
+        )
+
+
 class CatalogMessage(Settings):
     ids: list[TitleId] = Field(min_length=1)
     sizes: list[Count]
@@ -46,6 +81,8 @@ class CatalogMessage(Settings):
     names: list[str] = []
     genres: list[tuple[str, ...]] = []
     stamps: list[str] = []
+    successors: dict[Count, Count] = {}
+    videos: VideosMessage | None = None
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:
@@ -53,7 +90,9 @@ class CatalogMessage(Settings):
             len(self.sizes),
             len(set(self.ids)),
         }
-        if lengths != {len(self.ids)}:
+        if max((0, *self.successors, *self.successors.values())) >= len(self.ids):
+            raise ValueError("successors must be the numbers of titles")
+        if lengths | {len(self.videos.lengths_s if self.videos else self.ids)} != {len(self.ids)}:
             raise ValueError("the ids must differ, and every list must have one entry for each")
         if max(sum(self.sizes), max(self.sizes) // self.chunk_size * len(self.ids)) > MAX_BYTES:
             raise ValueError("the titles are too large")
@@ -68,18 +107,27 @@ class CatalogMessage(Settings):
             names=list(catalog.names),
             genres=list(catalog.genres),
             stamps=list(catalog.stamps),
+            successors=dict(catalog.successors),
+            videos=VideosMessage.of(catalog) if isinstance(catalog, VideoCatalog) else None,
         )
 
     def catalog(self) -> Catalog:
-        return Catalog(self.ids, np.array(self.sizes, np.int64), self.chunk_size, self.names, self.genres, self.stamps)
+        described: dict[str, Any] = {"names": self.names, "genres": self.genres, "stamps": self.stamps}
+        if videos := self.videos:
+            return VideoCatalog.of(self.ids, videos.encodings, videos.lengths_s, videos.shrink, **described)
+        return Catalog(
+            self.ids, np.array(self.sizes, np.int64), self.chunk_size, successors=self.successors, **described
+        )
 
     def with_files(self, listing: "FileListing") -> "CatalogMessage":
         """The catalogue of a content folder as it is now. Titles keep their genres."""
         genres, files = dict(zip(self.ids, self.genres, strict=False)), listing.files
+        numbers = {path: number for number, path in enumerate(files)}
         return CatalogMessage(
             ids=list(files),
             sizes=[size for size, _ in files.values()],
-            chunk_size=self.chunk_size,
+            chunk_size=parse_bytes(Scenario().chunk_size) if self.videos else self.chunk_size,
+            successors={numbers[path]: numbers[following] for path, following in listing.successors.items()},
             genres=[genres.get(title_id, ()) for title_id in files] if genres else [],
             stamps=[stamp for _, stamp in files.values()],
         )
@@ -88,6 +136,7 @@ class CatalogMessage(Settings):
 class FileListing(BaseModel):
     revision: str
     files: dict[str, tuple[int, str]] = Field(description="Size and stamp by path.")
+    successors: dict[str, str] = Field(default={}, description="For a file in a playlist, the next.")
 
 
 class RunSpec(Settings):
@@ -126,6 +175,8 @@ class Placement(Settings):
     values: dict[str, float] = {}
     request_worth: float = 0.0
     other_value: float = 0.0
+    chunks: list[Count] = Field(default=[], description="Single chunks, by their number in the catalogue.")
+    pins: bool = False
     version: Count | None = Field(default=None, description="A cache applies only versions above its last.")
     wait: bool = Field(default=True, description="Answer only once the fills are done.")
 
@@ -139,7 +190,17 @@ class Placement(Settings):
         """Raises KeyError for an unknown title."""
         numbers = catalog.numbers
         titles, values = [numbers[title] for title in self.titles], {numbers[id_]: x for id_, x in self.values.items()}
-        return Plan(titles, self.part, self.additive, self.flush, values, self.request_worth, self.other_value)
+        return Plan(
+            titles,
+            self.part,
+            self.additive,
+            self.flush,
+            values,
+            self.request_worth,
+            self.other_value,
+            self.chunks,
+            self.pins,
+        )
 
 
 class NodeStats(BaseModel):
@@ -222,6 +283,9 @@ class Warmup(Settings):
     spans: list[tuple[Count, Count]] = Field(
         default=[], max_length=MAX_WARMUP_BATCH, description="Each request's start and stop, unless all are whole."
     )
+    viewings: list[list[Count]] = Field(
+        default=[], max_length=MAX_WARMUP_BATCH, description="For videos, the chunks that each request leads to."
+    )
 
 
 class Advance(Settings):
@@ -237,6 +301,12 @@ class NodeConditions(Settings):
 
 class LinkLoads(BaseModel):
     links: dict[str, LinkLoad] = Field(description="Since the warm-up ended, by the cache at the link's lower end.")
+
+
+class ViewersNow(Settings):
+    starting: Count = 0
+    playing: Count = 0
+    stalled: Count = 0
 
 
 class NodeAddress(BaseModel):
@@ -268,3 +338,4 @@ class ControllerStats(EdgeFigures):
     prefetch_used_bytes: int
     nodes: dict[str, NodeStats]
     short_of_cpu_s: float = 0
+    viewers: ViewersNow | None = Field(default=None, description="As a replay with viewers last told.")

@@ -11,18 +11,12 @@ from pydantic import BaseModel
 from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN, TIERS, Counters, EdgeFigures
 from edgebed.model.link_load import LinkLoad
 from edgebed.plugins.policy import Policy
+from edgebed.results.latency import QUANTILES, Latency, latency_of, quantiles
 from edgebed.results.links import LinkFigures, link_figures
+from edgebed.results.playback import Playback, PlaybackRecord
 from edgebed.traces.workload import Workload
 
 Mode = Literal["simulated", "timed", "ordered", "open-loop"]
-QUANTILES = np.linspace(0, 1, 101)
-
-
-class Latency(BaseModel):
-    mean: float
-    p50: float
-    p95: float
-    p99: float
 
 
 class Figures(EdgeFigures):
@@ -84,6 +78,8 @@ class Result(Figures, _Label):
     """These four are for runs in which fills take time: timed and open-loop."""
     timed_edge_hit_ratio: float | None = None
     timed_latency_ms: Latency | None = None
+    playback: Playback | None = None
+    timed_playback: Playback | None = None
 
 
 @dataclass
@@ -99,15 +95,17 @@ class Record:
     delayed_hits: int = 0
     duration_s: float = 0.0
     link_loads: dict[str, LinkLoad] = field(default_factory=dict)
+    playback: PlaybackRecord | None = None
 
     @classmethod
     def empty(cls, requests: int) -> "Record":
         return cls(np.full(requests, ERROR, np.int8), np.zeros(requests, np.float32), {})
 
     @classmethod
-    def timed(cls, requests: int) -> "Record":
+    def timed(cls, workload: Workload) -> "Record":
         """For a run in which fills take time."""
-        return replace(cls.empty(requests), last_byte_ms=np.zeros(requests, np.float32))
+        requests, playback = len(workload) - workload.warmup, PlaybackRecord(workload) if workload.viewers else None
+        return replace(cls.empty(requests), last_byte_ms=np.zeros(requests, np.float32), playback=playback)
 
     def add(
         self, counted: int, tier: int, offset_s: float, first_byte_s: float, last_byte_s: float, is_delayed: bool
@@ -136,7 +134,12 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
     edges = [edge.name for edge in workload.topology.edges]
 
     def figures(which: slice | NDArray[np.bool_], moved: Counters) -> Figures:
-        requested_bytes = int(_counts(titles[which], len(sizes)) @ sizes if lengths is None else lengths[which].sum())
+        # Which segments a viewing asks for is known only to the edges.
+        requested_bytes = (
+            moved.requested_bytes
+            if workload.viewers
+            else int(_counts(titles[which], len(sizes)) @ sizes if lengths is None else lengths[which].sum())
+        )
         return _figures(record.tiers[which], record.latency_ms[which], requested_bytes, moved)
 
     def moved(names: list[str], start: int, stop: int) -> Counters:
@@ -171,11 +174,11 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
         else None,
         latency_kind="modelled" if mode in ("simulated", "timed") else "measured",
         latency_by_tier_ms={
-            name: _latency(record.latency_ms[which])
+            name: latency_of(record.latency_ms[which])
             for tier, name in enumerate(TIERS)
             if (which := record.tiers == tier).any()
         },
-        latency_percentiles_ms=_quantiles(served, QUANTILES) if len(served) else [],
+        latency_percentiles_ms=quantiles(served, QUANTILES) if len(served) else [],
         regions=[
             RegionFigures(edge=name, **dict(figures(regions == region, moved([name], 0, counted))))
             for region, name in enumerate(edges)
@@ -188,15 +191,17 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
         ],
         status="errors" if overall.errors else "complete",
         too_large_requests=sum(
-            int(np.count_nonzero((sizes > edge.capacity_bytes)[titles[regions == region]]))
+            int(np.count_nonzero(workload.catalog.too_large_for(edge.capacity_bytes)[titles[regions == region]]))
             for region, edge in enumerate(workload.topology.edges)
             if 0 < edge.capacity_bytes < sizes.max()
         ),
     )
     if record.last_byte_ms is not None:
-        result.last_byte_ms = _latency(_served(record.tiers, record.last_byte_ms))
+        result.last_byte_ms = latency_of(_served(record.tiers, record.last_byte_ms))
         result.delayed_hits, result.late_prefetch_bytes = record.delayed_hits, everywhere.late_prefetch_bytes
         result.links = link_figures(workload.topology.sites, record.link_loads, record.duration_s)
+    if record.playback is not None:
+        result.playback = record.playback.figures()
     return result
 
 
@@ -206,6 +211,8 @@ def label_bound(result: Result, workload: Workload, policy: Policy) -> None:
         sizes = workload.catalog.sizes[_counts(workload.trace.titles, len(workload.catalog)) > 0]
         if sizes.min() < sizes.max() or workload.spans(slice(0)) is not None:
             result.caveat = "no bound, as sizes differ"
+    if result.mode == "timed" and policy.sees_future:
+        result.caveat = result.caveat or "no bound, as fills take time"
 
 
 def ratio(part: float, whole: float) -> float:
@@ -237,18 +244,5 @@ def _figures(tiers: NDArray[np.int8], latency_ms: NDArray[np.float32], requested
         edge_byte_hit_ratio=ratio(edges.hit_bytes, requested),
         edge_fill_bytes=edges.fill_bytes,
         edge_traffic_ratio=ratio(edges.fill_bytes, requested),
-        latency_ms=_latency(_served(tiers, latency_ms)),
+        latency_ms=latency_of(_served(tiers, latency_ms)),
     )
-
-
-def _latency(latency_ms: NDArray[np.float32]) -> Latency:
-    if len(latency_ms) == 0:
-        return Latency(mean=0, p50=0, p95=0, p99=0)
-    p50, p95, p99 = _quantiles(latency_ms, np.array([0.5, 0.95, 0.99]))
-    return Latency(mean=round(float(latency_ms.mean(dtype=np.float64)), 3), p50=p50, p95=p95, p99=p99)
-
-
-def _quantiles(values: NDArray[np.float32], shares: NDArray[np.float64]) -> list[float]:
-    """Nearest rank, so that each is a latency that some request had."""
-    ranks = np.maximum(np.ceil(shares * len(values) - 1e-9).astype(np.int64), 1) - 1
-    return [round(value, 3) for value in np.sort(values)[ranks].tolist()]

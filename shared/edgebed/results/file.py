@@ -34,6 +34,13 @@ class Estimate(BaseModel):
         return None if self.high is None else self.high - self.mean
 
 
+class Difference(BaseModel):
+    """From the baseline, paired by seed and slice."""
+
+    estimate: Estimate
+    p_value: float | None
+
+
 class Summary(BaseModel):
     policy: str
     edge_capacity: str
@@ -45,6 +52,8 @@ class Summary(BaseModel):
     gain: Estimate | None
     """In edge hit ratio over the baseline, paired by seed and slice."""
     p_value: float | None
+    differences: dict[str, Difference] = {}
+    """With viewers: in start-up, stalls, bit rate and backhaul."""
 
 
 class Anova(BaseModel):
@@ -109,7 +118,7 @@ class AsLogged(BaseModel):
     @classmethod
     def of(cls, workload: Workload) -> "AsLogged | None":
         rows = slice(workload.warmup, None)
-        if workload.trace.logged_hits is None:
+        if workload.trace.logged_hits is None or workload.viewers:
             return None
         logged, lengths = workload.trace.logged_hits[rows], workload.lengths(rows)
         is_known, is_hit = logged != NOT_LOGGED, logged == 1
@@ -145,7 +154,7 @@ class Document(BaseModel):
             pace=pace_in_words(scenario) if takes_time else "",
             results=list(results),
             heading=_heading(workload),
-            notes=[*workload.notes, *_too_large_notes(results)],
+            notes=[*workload.notes, *_too_large_notes(results), *_overlap_notes(results)],
             as_logged=AsLogged.of(workload),
         )
 
@@ -171,7 +180,18 @@ class Document(BaseModel):
     def summary_frame(self) -> pl.DataFrame:
         """For a comparison, one row for each policy and capacity."""
         rows = [each.model_dump() for each in self.comparison.summary] if self.comparison else []
-        return _frame([{**row, **row["means"], "means": []} for row in rows])
+        return _frame(
+            [
+                {
+                    **row,
+                    **row["means"],
+                    "means": [],
+                    **{f"{name}_change": each for name, each in row["differences"].items()},
+                    "differences": [],
+                }
+                for row in rows
+            ]
+        )
 
 
 def load_results(path: str | Path) -> Document:
@@ -189,18 +209,22 @@ def load_results(path: str | Path) -> Document:
 
 
 def _frame(rows: list[dict[str, Any]]) -> pl.DataFrame:
-    """Spreads each nested object over columns, and leaves lists out."""
-    flat = [
-        {
-            f"{name}_{inner}" if inner else name: value
-            for name, field in row.items()
-            if not isinstance(field, list)
-            for inner, value in (field.items() if isinstance(field, dict) else [("", field)])
-        }
-        for row in rows
-    ]
-    frame = pl.DataFrame(flat, infer_schema_length=None)
+    frame = pl.DataFrame([dict(_flat(row, "")) for row in rows], infer_schema_length=None)
     return frame.select(column for column in frame if column.null_count() < len(frame))
+
+
+def _flat(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    """Spreads each nested object over columns, and leaves lists out."""
+    for name, field in fields.items():
+        if isinstance(field, dict):
+            yield from _flat(field, f"{prefix}{name}_")
+        elif not isinstance(field, list):
+            yield prefix + name, field
+
+
+def _overlap_notes(results: Sequence[Result]) -> Iterator[str]:
+    if results and (playback := results[0].playback) and playback.overlap_share is not None:
+        yield f"{playback.overlap_share:.0%} of the viewings began while the same user had another going."
 
 
 def _too_large_notes(results: Sequence[Result]) -> Iterator[str]:
@@ -219,6 +243,6 @@ def _heading(workload: Workload) -> str:
     sizes = Counter(edge.capacity_bytes for edge in edges)
     caches = [f"{counted(count, 'edge')} of {format_bytes(size)}" for size, count in sizes.items()]
     caches += [f"{site.name} of {format_bytes(site.capacity_bytes)}" for site in sites[len(edges) :]]
-    requests = counted(len(workload) - workload.warmup, "request")
+    requests = counted(len(workload) - workload.warmup, "viewing" if workload.viewers else "request")
     warmup = f" after a warm-up of {workload.warmup:,}" if workload.warmup else ""
     return f"{workload.trace.name}: {requests}{warmup}; {counted(len(workload.catalog), 'title')}; {', '.join(caches)}"

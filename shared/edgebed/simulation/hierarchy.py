@@ -1,6 +1,6 @@
 """The caches of a simulation: passes requests and prefetches up the tree and charges every byte."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from itertools import repeat
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from edgebed.core.director import Round
 from edgebed.core.node import Node
 from edgebed.core.policy_view import Cache, Network, arrivals
-from edgebed.model.catalog import Ints, Span, expand
+from edgebed.model.catalog import ChunkId, Ints, Span, expand
 from edgebed.model.counters import CENTRAL, EDGE, Counters
 from edgebed.model.counters import ORIGIN as FROM_ORIGIN
 from edgebed.model.plan import Plan
@@ -29,6 +29,7 @@ class Hierarchy:
         self._catalog = network.catalog
         self.nodes = {cache.name: build_node(cache) for cache in network.caches}
         self.origin = Counters()
+        self._reads_ahead = any(node.readahead for node in self.nodes.values())
         self._down: set[str] = set()
         self._missed_plans: dict[str, Plan] = {}
         self._paths = self._working_paths()
@@ -71,7 +72,7 @@ class Hierarchy:
         self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8], spans: Ints | None = None
     ) -> None:
         """Serves requests in order and writes their hops."""
-        if self._down or len(titles) < BULK_FROM_REQUESTS:
+        if self._down or self._reads_ahead or len(titles) < BULK_FROM_REQUESTS:
             parts = repeat(None) if spans is None else spans.tolist()
             hops[:] = list(map(self.serve_one, titles.tolist(), regions.tolist(), parts))
             return
@@ -80,12 +81,15 @@ class Hierarchy:
             hops[block] = self._serve_bulk(titles[block], regions[block], None if spans is None else spans[block])
 
     def serve_one(self, title: int, region: int, span: Span | None = None) -> int:
-        """Chunk by chunk, as the services do: a request ends at the first chunk that cannot be had."""
+        return self.serve_chunks(self._catalog.chunks(title, span), region, span)
+
+    def serve_chunks(self, chunks: Sequence[ChunkId], region: int, span: Span | None = None) -> int:
+        """One at a time, as the services do: a request ends at the first chunk that cannot be had."""
         edge, first_hops = self._network.edges[region].name, None
         if edge in self._down:
             return FAILED
         path, depth = self._paths[edge], self._depths[edge]
-        for chunk in self._catalog.chunks(title, span):
+        for chunk in chunks:
             size, missed, hops = self._catalog.chunk_bytes(chunk), [], depth
             for place, node in path:
                 if not node.serve((chunk,)):
@@ -104,6 +108,10 @@ class Hierarchy:
             if span is not None:
                 tier = EDGE if hops == 0 else CENTRAL if hops < depth else FROM_ORIGIN
                 self.nodes[edge].holdings.counters.discount(self._catalog.bytes_outside(chunk, span), tier)
+            # Each segment of a viewing is a request of its own.
+            if self._reads_ahead and (self._catalog.is_video or first_hops is None):
+                plan = self.nodes[edge].ahead_of(chunk if self._catalog.is_video else chunks[-1])
+                self.apply([(edge, plan)] if plan else [])
             first_hops = hops if first_hops is None else first_hops
         return first_hops or 0
 

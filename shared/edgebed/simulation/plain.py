@@ -27,6 +27,8 @@ class Simulation:
         future = Future(workload)
         if workload.scenario.events and "future" in parameters_of(policy.rule.cls):
             raise PolicyError(f"policy {policy.spec} cannot foresee a scenario's events")
+        if policy.readahead_in(network) and "future" in parameters_of(policy.rule.cls):
+            raise PolicyError(f"policy {policy.spec} cannot foresee what --readahead will fetch")
         planner = policy.build_planner(network, future)
         self.hierarchy = Hierarchy(network, lambda cache: policy.build_node(network, cache, future))
         self.director = None if planner is None else Director(network, planner, policy.spec)
@@ -88,7 +90,11 @@ class Simulation:
             self.director.observe(
                 (r for r in requests if edges[r.region].name not in self._down) if self._down else requests
             )
-        rows = slice(start, stop)
+        rows, viewers = slice(start, stop), workload.viewers
+        if viewers is not None:
+            viewings = map(viewers.chunks, range(start, stop))
+            self.hops[rows] = list(map(self.hierarchy.serve_chunks, viewings, workload.regions[rows].tolist()))
+            return
         self.hierarchy.serve(workload.trace.titles[rows], workload.regions[rows], self.hops[rows], workload.spans(rows))
 
     def _outcomes(self, rows: slice, topology: Topology) -> tuple[NDArray[np.int8], NDArray[np.float64]]:

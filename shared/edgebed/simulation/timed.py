@@ -9,6 +9,7 @@ from edgebed.plugins.policy import Policy
 from edgebed.results.figures import Record, Result, label_bound, summarise
 from edgebed.simulation.plain import Simulation
 from edgebed.simulation.timed_caches import Download, TimedCaches
+from edgebed.simulation.timed_viewing import Viewing
 from edgebed.simulation.virtual_clock import VirtualClock
 from edgebed.traces.pacing import Departure, timetable
 from edgebed.traces.workload import Workload
@@ -17,7 +18,7 @@ from edgebed.units import parse_duration
 
 def simulation_of(workload: Workload, policy: Policy) -> "Simulation | TimedSimulation":
     """The simulator that the scenario asks for."""
-    return (TimedSimulation if workload.scenario.timed else Simulation)(workload, policy)
+    return (TimedSimulation if workload.scenario.is_timed else Simulation)(workload, policy)
 
 
 class TimedSimulation:
@@ -25,7 +26,7 @@ class TimedSimulation:
         self.workload, self.policy = workload, policy
         self._plain = Simulation(workload, policy)
         self._clock = VirtualClock()
-        self.record = Record.timed(len(workload) - workload.warmup)
+        self.record = Record.timed(workload)
 
     def run(self, on_progress: Callable[[int], None] = lambda done: None) -> Result:
         workload, scenario, plain, record, clock = (
@@ -66,6 +67,9 @@ class TimedSimulation:
             edge = caches.edges[request.region]
             if controller and not edge.is_down and workload.catalog.opens(span):
                 controller.log.append(request)
+            if workload.viewers is not None:
+                Viewing(entry, workload.viewers, edge, record, counted)
+                continue
             chunks, link = workload.catalog.chunks(request.title, span), caches.client_links[request.region]
             Download(edge, link, chunks, span, partial(self._record, counted, entry.offset_s))
         clock.run_out()

@@ -44,6 +44,10 @@ class TimedCache:
         self.counters.hit_bytes += size
         return True
 
+    def read_ahead_of(self, chunk: ChunkId) -> None:
+        if plan := self.node.ahead_of(chunk):
+            self.fills.prefetch(self.node.apply(plan))
+
     def _pass_down(self, fill: Fill, waiter: Waiter[int]) -> bool:
         is_held = fill.chunk in self.node.held
         if is_held and fill.chunk not in self.fills.pending:
@@ -116,6 +120,8 @@ class Download:
             edge.clock.call_at(edge.clock.now, then, self)
         else:
             self._go_on()
+            if edge.node.readahead:
+                edge.read_ahead_of(chunks[-1])
 
     def _go_on(self, sent: object = None) -> None:
         edge = self._edge

@@ -14,6 +14,7 @@ from edgebed.model.scenario import Scenario
 from edgebed.plugins.policy import Policy
 from edgebed.results.figures import Result
 from edgebed.simulation.timed import simulation_of
+from edgebed.traces.files.source import sources_in
 from edgebed.traces.trace import Trace
 from edgebed.traces.workload import Workload
 
@@ -29,10 +30,31 @@ class Cell:
     slice: int | None = None
 
     def key(self, trace: Trace, policy_fingerprint: str) -> str:
-        idle = _NO_EFFECT_ON_A_SIMULATION | (set() if self.scenario.timed else _NO_EFFECT_UNLESS_TIMED)
+        idle = _NO_EFFECT_ON_A_SIMULATION | (set() if self.scenario.is_timed else _NO_EFFECT_UNLESS_TIMED)
         settings = self.scenario.model_dump(mode="json", exclude=idle)
-        identity = [settings, trace.sha256, self.policy.spec, policy_fingerprint, self.rows, self.slice]
+        identity = [
+            settings,
+            trace.sha256,
+            _viewing_digest(self.scenario, trace),
+            self.policy.spec,
+            policy_fingerprint,
+            self.rows,
+            self.slice,
+        ]
         return sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def _viewing_digest(scenario: Scenario, trace: Trace) -> str:
+    """What only viewers depend on, which the trace's checksum leaves out."""
+    if not scenario.viewers:
+        return ""
+    digest = sha256(repr(trace.encodings).encode())
+    for column in (trace.watched_shares, trace.watched_s, trace.lengths_s):
+        digest.update(b"" if column is None else column.tobytes())
+    for path in (Path(each).expanduser() for each in (scenario.ladder, scenario.access) if each):
+        for source in sources_in(path) if path.exists() else ():
+            digest.update(b"".join(source.blocks()))
+    return digest.hexdigest()
 
 
 def run_cell(number: int, cell: Cell, trace: Trace) -> tuple[int, Result | str]:

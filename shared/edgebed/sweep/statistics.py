@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from edgebed.results.figures import Result
-from edgebed.results.file import Anova, Estimate, Summary
+from edgebed.results.file import Anova, Difference, Estimate, Summary
 
 CONFIDENCE = 0.95
 _NO_SPREAD = 1e-12
@@ -21,6 +21,18 @@ METRICS: dict[str, Callable[[Result], float]] = {
     "mean_latency_ms": lambda result: result.latency_ms.mean,
     "p95_latency_ms": lambda result: result.latency_ms.p95,
 }
+
+
+def viewing_metrics(result: Result) -> dict[str, float]:
+    if (playback := result.playback) is None:
+        return {}
+    return {
+        "startup_ms": playback.startup_ms.mean,
+        "stall_ratio": playback.stall_ratio,
+        "mean_kbps": playback.mean_kbps,
+        "origin_bytes": result.origin_bytes,
+        "abandoned_share": playback.abandoned_viewings / max(playback.viewings, 1),
+    }
 
 
 def estimate(values: Sequence[float]) -> Estimate:
@@ -60,14 +72,24 @@ def _summary(capacity: str, cells: list[Result], baseline: list[Result]) -> Summ
         for cell in cells
         if (partner := partners.get((cell.seed, cell.slice)))
     ]
+    pairs = [
+        (viewing_metrics(cell), viewing_metrics(partner))
+        for cell in cells
+        if (partner := partners.get((cell.seed, cell.slice)))
+    ]
+    changes = {name: [ours[name] - theirs[name] for ours, theirs in pairs] for name in (pairs[0][0] if pairs else ())}
+    viewing = {name: estimate([viewing_metrics(cell)[name] for cell in cells]) for name in viewing_metrics(cells[0])}
     return Summary(
+        differences={
+            name: Difference(estimate=estimate(each), p_value=paired_p_value(each)) for name, each in changes.items()
+        },
         policy=cells[0].policy,
         edge_capacity=capacity,
         edge_capacity_bytes=round(np.mean([cell.edge_capacity_bytes for cell in cells])),
         repetitions=len(cells),
         sees_future=cells[0].sees_future,
         caveat=cells[0].caveat,
-        means={name: estimate([metric(cell) for cell in cells]) for name, metric in METRICS.items()},
+        means={name: estimate([metric(cell) for cell in cells]) for name, metric in METRICS.items()} | viewing,
         gain=estimate(gains) if gains else None,
         p_value=paired_p_value(gains),
     )

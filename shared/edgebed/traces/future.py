@@ -33,6 +33,9 @@ class Future:
 
     @cached_property
     def _requests(self) -> tuple[Ints, NDArray[np.int16]]:
+        if (viewers := self.workload.viewers) is not None:
+            viewings = list(map(viewers.chunks, range(len(self.workload))))
+            return np.concatenate(viewings), np.repeat(self.workload.regions, list(map(len, viewings)))
         chunks, _, rows = expand(self.workload.catalog, self.workload.trace.titles, self.workload.spans(slice(None)))
         return chunks, self.workload.regions[rows]
 

@@ -66,7 +66,7 @@ def trace_for(scenario: Scenario) -> Trace:
     else:
         is_named = "trace" in scenario.model_fields_set and scenario.trace != GENERATED
         whole = _named_by(scenario.model_copy(update={"sample": None})) if is_named else None
-        trace = over_files(whole, scenario.content, scenario.seed)
+        trace = over_files(whole, scenario.content, scenario.seed, as_videos=scenario.viewers)
     return trace.sampled(share) if (share := scenario.sample_share) and trace.sample is None else trace
 
 

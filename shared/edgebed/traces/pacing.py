@@ -73,4 +73,4 @@ def pace_in_words(scenario: Scenario) -> str:
     if scenario.speedup is not None:
         return f"the trace's own gaps, {scenario.speedup:g} times shorter"
     rate = scenario.rate or DEFAULT_RATE
-    return f"{rate:g} requests a second, {1000 / rate:.3g} ms apart"
+    return f"{rate:g} {'viewings' if scenario.viewers else 'requests'} a second, {1000 / rate:.3g} ms apart"

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from edgebed.errors import UserError
 from edgebed.model.catalog import Floats, Ints, stable_hash
 from edgebed.model.social.behaviour import Behaviour
+from edgebed.model.videos import Encoding
 
 NO_SIZE = -1
 NO_USER = -1
 TO_THE_END = -1
 NOT_LOGGED = -1
-ROW_COLUMNS = ("times", "users", "titles", "regions", "starts", "stops", "logged_hits")
+ROW_COLUMNS = ("times", "users", "titles", "regions", "starts", "stops", "logged_hits", "watched_shares", "watched_s")
 
 
 def in_sample(title_ids: Iterable[str], share: Fraction) -> NDArray[np.bool_]:
@@ -62,6 +63,15 @@ class Trace:
     """Where the log has a cache status: 1 for a hit, 0 for a miss, or NOT_LOGGED."""
     sample: Fraction | None = None
     """The share of the titles that was kept, if not all."""
+    watched_shares: Floats | None = None
+    watched_s: Floats | None = None
+    """How much each row's viewer watched, from 0 to 1 or in seconds; NaN where that is not known."""
+    lengths_s: Floats | None = None
+    """By title: a video's duration, or NaN."""
+    encodings: Sequence[Encoding] = ()
+    """By title, where the titles are a content folder's playlists."""
+    successors: Mapping[int, int] = field(default_factory=dict)
+    """Where the titles are a content folder's files: the one that a playlist has next."""
 
     def __post_init__(self) -> None:
         if not self.sha256:
@@ -86,9 +96,12 @@ class Trace:
         if not rows.any():
             raise UserError(f"{self.name}: the sample holds none of the requested titles; raise --sample")
         columns["titles"] = (np.cumsum(kept, dtype=np.int32) - 1)[columns["titles"]]
-        for name in ("title_ids", "names", "genres", "stamps"):
+        for name in ("title_ids", "names", "genres", "stamps", "encodings"):
             if values := getattr(self, name):
                 columns[name] = [values[place] for place in places]
+        numbers = {place: number for number, place in enumerate(places)}
+        columns["successors"] = {numbers[a]: numbers[b] for a, b in self.successors.items() if kept[a] and kept[b]}
+        columns["lengths_s"] = None if self.lengths_s is None else self.lengths_s[kept]
         return replace(self, **columns, sizes=self.sizes[kept], sample=min(share, self.sample or share), sha256="")
 
     def _checksum(self) -> str:

@@ -16,13 +16,17 @@ from edgebed.errors import UserError
 from edgebed.model.catalog import Audience, Catalog, Floats, Ints, stable_hash
 from edgebed.model.events import Phase, phases_of
 from edgebed.model.plan import Request
-from edgebed.model.scenario import Scenario
+from edgebed.model.scenario import VIEWER_SETTINGS, Scenario
 from edgebed.model.topology import Topology
+from edgebed.model.videos import VideoCatalog
 from edgebed.protocol.messages import CatalogMessage, RunSpec
 from edgebed.traces.datasets import DownloadError
 from edgebed.traces.load import fitted, sample_notes, trace_for
 from edgebed.traces.regions import assign_regions
 from edgebed.traces.trace import NO_SIZE, TO_THE_END, Trace
+from edgebed.traces.viewing.catalog import video_catalog
+from edgebed.traces.viewing.memory import require_memory
+from edgebed.traces.viewing.viewers import Viewers
 
 TIMELINE_POINTS = 40
 CONTENT_EDGE_CAPACITY = "256MiB"  # 2% of a folder of a few films would hold none of them
@@ -57,21 +61,24 @@ class Workload:
             )
         if scenario.content and "edge_capacity" not in scenario.model_fields_set:
             scenario = scenario.model_copy(update={"edge_capacity": CONTENT_EDGE_CAPACITY})
-        chunk_size = units.parse_bytes(scenario.chunk_size)
-        catalog = Catalog(trace.title_ids, _sizes(trace, scenario), chunk_size, trace.names, trace.genres, trace.stamps)
+        catalog, size_notes = (video_catalog if scenario.viewers else _catalog)(trace, scenario)
         topology = Topology.of(scenario, catalog.total_bytes)
         whole, trace = trace, trace.rows(0, scenario.limit)
         regions, rule, region_notes = assign_regions(trace, scenario.region_by, [edge.name for edge in topology.edges])
         complete = {"trace_sha256": trace.sha256, "version": version("edgebed"), "region_by": rule}
         if isinstance(scenario.trace, str):
             complete["trace"] = trace.name
-        notes = (*trace.notes, *sample_notes(scenario), *region_notes, *_size_notes(trace, scenario))
+        notes = (*trace.notes, *sample_notes(scenario), *region_notes, *size_notes)
         scenario = scenario.model_copy(update=complete)
         if "policies" not in scenario.model_fields_set and not any(trace.genres):
             # Of the default policies, one cannot run. Asking for it by name gets the reason.
             scenario = scenario.model_copy(update={"policies": tuple(p for p in scenario.policies if p != "hassan")})
         warmup = _warmup_rows(trace.times, scenario.warmup)
-        return cls(scenario, whole, trace, catalog, topology, regions, warmup, notes)
+        workload = cls(scenario, whole, trace, catalog, topology, regions, warmup, notes)
+        if workload.viewers is None:
+            return workload
+        require_memory(workload.viewers, topology, with_bodies=False)
+        return replace(workload, notes=(*notes, *workload.viewers.notes))
 
     def __len__(self) -> int:
         return len(self.trace)
@@ -80,6 +87,12 @@ class Workload:
     def audience(self) -> Audience:
         trace = self.trace
         return Audience(bool(trace.user_ids), trace.user_attributes, trace.ties, trace.thresholds)
+
+    @cached_property
+    def viewers(self) -> Viewers | None:
+        if not isinstance(self.catalog, VideoCatalog):
+            return None
+        return Viewers(self.scenario, self.trace, self.catalog, self.topology.client_link)
 
     @cached_property
     def phases(self) -> list[Phase]:
@@ -131,7 +144,9 @@ class Workload:
     def first_chunk_bytes(self, rows: slice) -> Ints:
         """The size of the first chunk that each row touches."""
         spans, chunk_size = self.spans(rows), self.catalog.chunk_size
-        before = 0 if spans is None else spans[:, 0] // chunk_size * chunk_size
+        if spans is None:
+            return self.catalog.part_sizes("first")[self.trace.titles[rows]]
+        before = spans[:, 0] // chunk_size * chunk_size
         sizes: Ints = np.minimum(self.catalog.sizes[self.trace.titles[rows]] - before, chunk_size)
         return sizes
 
@@ -139,7 +154,7 @@ class Workload:
     def _spans(self) -> Ints | None:
         """Kept inside each title, whose size may be a real file's rather than the log's."""
         starts, stops = self.trace.starts, self.trace.stops
-        if starts is None or stops is None:
+        if starts is None or stops is None or self.catalog.is_video:
             return None
         sizes = self.catalog.sizes[self.trace.titles]
         stops = np.where(stops == TO_THE_END, sizes, np.minimum(stops, sizes))
@@ -163,6 +178,14 @@ def workload_or_synthetic(scenario: Scenario, warn: Callable[[str], object]) -> 
             raise
         warn(f"Running on the SYNTHETIC trace, not on real MovieLens requests: {error}.")
         return Workload.of(scenario.replace(trace="synthetic"))
+
+
+def _catalog(trace: Trace, scenario: Scenario) -> tuple[Catalog, list[str]]:
+    described = trace.names, trace.genres, trace.stamps, trace.successors
+    catalog = Catalog(trace.title_ids, _sizes(trace, scenario), units.parse_bytes(scenario.chunk_size), *described)
+    idle = [name for name in VIEWER_SETTINGS if getattr(scenario, name) != Scenario.model_fields[name].default]
+    notes = [f"Without --viewers, these have no effect: {', '.join(idle)}."] if idle else []
+    return catalog, [*_size_notes(trace, scenario), *notes]
 
 
 def _sizes(trace: Trace, scenario: Scenario) -> Ints:

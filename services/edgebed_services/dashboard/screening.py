@@ -1,0 +1,40 @@
+"""Passes the browser's requests for a video on to an edge, and remembers where each file came from."""
+
+from collections import deque
+from time import perf_counter
+
+from fastapi import Response
+from pydantic import BaseModel
+
+from edgebed.model.scenario import ORIGIN
+from edgebed.protocol.cache_status import serving_cache
+from edgebed_services.controller.node_client import NodeClient
+
+_FILES_REMEMBERED = 60
+_PASSED_BACK = ("content-type", "content-range", "accept-ranges", "cache-status")
+# The files are the user's, and are served here under the dashboard's own origin.
+_SAFELY = {"content-security-policy": "sandbox", "x-content-type-options": "nosniff", "cache-control": "no-store"}
+
+
+class Played(BaseModel):
+    edge: str
+    title: str
+    source: str
+    is_delayed: bool
+    ms: float
+
+
+class Screening:
+    def __init__(self) -> None:
+        self.played: deque[Played] = deque(maxlen=_FILES_REMEMBERED)
+
+    async def fetch(self, edge: NodeClient, title_id: str, byte_range: str | None) -> Response:
+        started = perf_counter()
+        status, headers, body = await edge.content(title_id, byte_range)
+        if status < 300:
+            met = headers.get("cache-status", "")
+            source, ms = serving_cache(met) or ORIGIN, 1000 * (perf_counter() - started)
+            self.played.append(
+                Played(edge=edge.name, title=title_id, source=source, is_delayed="collapsed" in met, ms=ms)
+            )
+        return Response(body, status, {name: headers[name] for name in _PASSED_BACK if name in headers} | _SAFELY)

@@ -1,0 +1,89 @@
+"""What the viewers met. docs/metrics.md defines the figures."""
+
+import numpy as np
+from pydantic import BaseModel
+
+from edgebed.playback.player import BufferPoint, Player
+from edgebed.results.latency import QUANTILES, Latency, latency_of, quantiles
+from edgebed.traces.trace import NO_USER
+from edgebed.traces.workload import Workload
+
+_MOST_BUFFER_POINTS = 600
+
+
+class Playback(BaseModel):
+    viewings: int
+    startup_ms: Latency
+    """Of the viewings that started."""
+    stall_s: float
+    stall_ratio: float
+    stalled_viewings: int
+    abandoned_viewings: int
+    mean_kbps: float
+    switches: int
+    played_s: float
+    overlap_share: float | None
+    """Of the viewings with a user, those that began while that user had another going."""
+    startup_percentiles_ms: list[float]
+    example_buffer: list[BufferPoint]
+    """One viewing, the same under every policy: the longest of those that start near the middle of the run."""
+
+
+class PlaybackRecord:
+    def __init__(self, workload: Workload) -> None:
+        assert workload.viewers is not None
+        self._viewers, self._warmup = workload.viewers, workload.warmup
+        self._users = workload.trace.users[workload.warmup :]
+        self._startup_ms = np.full(len(self._users), np.nan, np.float32)
+        self._spans_s = np.full((len(self._users), 2), np.nan)
+        self._stall_s = self._played_s = self._kilobits = 0.0
+        self._stalled = self._abandoned = self._switches = 0
+        middle, reach = workload.warmup + len(self._users) // 2, len(self._users) // 20
+        self._example_row = middle - reach + int(self._viewers.watch_s[middle - reach : middle + reach + 1].argmax())
+        self._example: list[BufferPoint] = []
+
+    def player(self, row: int) -> Player:
+        player = self._viewers.player(row)
+        if row == self._example_row:
+            player.log = self._example
+        return player
+
+    def add(self, row: int, offset_s: float, player: Player) -> None:
+        """Takes a viewing that asks for no more."""
+        if player.startup_s is not None:
+            self._startup_ms[row - self._warmup] = 1000 * player.startup_s
+        self._spans_s[row - self._warmup] = offset_s, offset_s + player.ends_at
+        self._stall_s += player.stall_s
+        self._played_s += player.played_s
+        self._kilobits += player.played_kilobits
+        self._stalled += player.stall_s > 0
+        self._abandoned += player.is_abandoned
+        self._switches += player.switches
+
+    def figures(self) -> Playback:
+        startup_ms = self._startup_ms[~np.isnan(self._startup_ms)]
+        return Playback(
+            viewings=int(np.count_nonzero(~np.isnan(self._spans_s[:, 0]))),
+            startup_ms=latency_of(startup_ms),
+            stall_s=round(self._stall_s, 3),
+            stall_ratio=self._stall_s / (self._stall_s + self._played_s or 1),
+            stalled_viewings=self._stalled,
+            abandoned_viewings=self._abandoned,
+            mean_kbps=round(self._kilobits / (self._played_s or 1), 3),
+            switches=self._switches,
+            played_s=round(self._played_s, 3),
+            overlap_share=self._overlap_share(),
+            startup_percentiles_ms=quantiles(startup_ms, QUANTILES) if len(startup_ms) else [],
+            example_buffer=[
+                BufferPoint(*(round(value, 3) for value in point)) for point in self._example[:_MOST_BUFFER_POINTS]
+            ],
+        )
+
+    def _overlap_share(self) -> float | None:
+        known = (self._users != NO_USER) & ~np.isnan(self._spans_s[:, 0])
+        busy_until: dict[int, float] = {}
+        overlapping = 0
+        for user, (start, end) in zip(self._users[known].tolist(), self._spans_s[known].tolist(), strict=True):
+            overlapping += start < busy_until.get(user, start)
+            busy_until[user] = max(end, busy_until.get(user, end))
+        return overlapping / int(known.sum()) if known.any() else None

@@ -1,0 +1,1 @@
+"""Turns a trace's titles into videos, and its rows into viewings."""
