@@ -18,16 +18,17 @@ def paper(
         str | None, typer.Option(metavar="PATH|NAME", help="For hassan-2022 and lstm-knapsack. Default: ml-100k.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    full: Annotated[bool, typer.Option("--full", help="Also run the parts that take longer.")] = False,
     jobs: Jobs = None,
     fresh: Fresh = False,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Rerun a paper's experiment, and say which of its claims hold."""
+    """Rerun a paper's experiment, as published and under equal conditions, and say which of its claims hold."""
     if name not in PAPERS:
         raise UserError(f"unknown paper {name!r}; {suggestion(name, PAPERS)}")
     from edgebed_cli.papers.bench import Bench  # scipy and joblib take a second to import
 
     prepare_folder(out)
     experiment = import_module(f"edgebed_cli.papers.{name.replace('-', '_')}")
-    publish(experiment.run(Bench(seed, trace, jobs, reuse=not fresh)), name, as_json=as_json, out=out)
+    publish(experiment.run(Bench(seed, trace, jobs, reuse=not fresh, full=full)), name, as_json=as_json, out=out)

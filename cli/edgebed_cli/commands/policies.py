@@ -14,7 +14,7 @@ from edgebed.units import Seconds, format_duration
 from edgebed_cli.display.terminal import say
 
 _HEADINGS = {
-    "eviction": "Eviction rules (each also takes preload=random or preload=popular)",
+    "eviction": "Eviction rules (each also takes preload=random, popular or slot)",
     "planner": "Planners (each also takes eviction=RULE)",
     "forecaster": "Forecasters (for knapsack:forecast=NAME)",
     "bound": "Bounds (they see the future, and run in the simulator only)",

@@ -11,7 +11,7 @@ import polars as pl
 
 from edgebed.errors import UserError
 from edgebed.results.file import Document
-from edgebed_cli.display.tables import tables_of
+from edgebed_cli.display.tables import claims_by_reading, tables_of
 from edgebed_cli.display.terminal import print_table, printable, say
 from edgebed_cli.report.page import render_report
 
@@ -79,9 +79,11 @@ def print_document(document: Document) -> None:
         print_table(table.header, table.rows, text_columns=table.text_columns)
         if table.legend:
             print("", *map(printable, table.legend), sep="\n")
-    for claim in document.claims:
-        print(printable(f"\n{claim.claim}: {claim.verdict.upper()}"))
-        print(printable(f"  paper:    {claim.paper}\n  measured: {claim.measured}"))
+    for heading, claims in claims_by_reading(document).items():
+        print(f"\n{heading}")
+        for claim in claims:
+            print(printable(f"\n{claim.claim}: {claim.verdict.upper()}"))
+            print(printable(f"  paper:    {claim.paper}\n  measured: {claim.measured}"))
     if document.claims:
         print()
     for line in document.remarks:

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 
 from edgebed.results.figures import Result, ratio
-from edgebed.results.file import AsLogged, Comparison, Document, Estimate, Summary, TextTable
+from edgebed.results.file import AsLogged, Claim, Comparison, Document, Estimate, Summary, TextTable
 from edgebed.units import format_bit_rate, format_bytes, format_duration
 from edgebed_cli.display.viewer_tables import compared_viewers_table, viewers_table
 
+_READINGS = {
+    "published": "As published: the paper's own protocol",
+    "controlled": "Controlled: the same requests, history and capacity for all, and all traffic paid for",
+}
 _MOST_LINKS_SHOWN = 3
 _TRAFFIC = "traffic: bytes into the edges and out of the origin, prefetches included, per byte requested."
 
@@ -29,6 +33,11 @@ def tables_of(document: Document) -> list[TextTable]:
                 0, compared_viewers_table(comparison, label) if comparison else viewers_table(document.results, label)
             )
     return tables
+
+
+def claims_by_reading(document: Document) -> dict[str, list[Claim]]:
+    found = {heading: [each for each in document.claims if each.reading == name] for name, heading in _READINGS.items()}
+    return {heading: claims for heading, claims in found.items() if claims}
 
 
 def label(row: Result | Summary) -> str:

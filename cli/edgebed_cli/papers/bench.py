@@ -8,7 +8,7 @@ from edgebed.errors import UserError
 from edgebed.model.scenario import Scenario
 from edgebed.plugins.policy import Policy
 from edgebed.results.figures import Result
-from edgebed.results.file import Document, Estimate
+from edgebed.results.file import Claim, Document, Estimate
 from edgebed.sweep.statistics import estimate
 from edgebed.sweep.sweep import Sweep
 from edgebed.traces.trace import Trace
@@ -25,6 +25,7 @@ class Bench:
     trace: str | None = None
     jobs: int | None = None
     reuse: bool = True
+    full: bool = False
 
     def sweep(self, label: str, scenario: Scenario, trace: Trace | None = None, **axes: Any) -> Document:
         policies = [Policy.parse(spec) for spec in scenario.policies]
@@ -38,6 +39,14 @@ class Bench:
     def require_no_trace(self) -> None:
         if self.trace is not None:
             raise UserError("--trace: this experiment generates the paper's own world")
+
+
+def published(claims: Iterable[Claim]) -> list[Claim]:
+    return [claim.model_copy(update={"reading": "published"}) for claim in claims]
+
+
+def holds_at(count: int, of: int) -> Verdict:
+    return "holds" if count == of else "partly holds" if count else "does not hold"
 
 
 def cells(results: Iterable[Result], **fields: object) -> list[Result]:

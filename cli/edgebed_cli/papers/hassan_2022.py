@@ -15,15 +15,23 @@ from edgebed.traces.load import trace_for
 from edgebed.traces.trace import Trace
 from edgebed.units import DAY_S
 from edgebed_cli.display.tables import percent
-from edgebed_cli.papers.bench import Bench, against_s3_fifo, cells, hit_ratios, lower, paired
+from edgebed_cli.papers.bench import Bench, against_s3_fifo, cells, hit_ratios, holds_at, lower, paired
+from edgebed_cli.papers.hassan_2022_published import (
+    CAPACITIES,
+    ML_20M_TITLES,
+    PAPER_ALPHA,
+    PAPER_BEST,
+    PAPER_SAVED_GB,
+    SAVINGS_REQUESTS,
+    SAVINGS_TITLE_GB,
+    add_published_reading,
+)
+from edgebed_cli.papers.with_viewers import add_viewer_claims, evenings_of
 
 HASSAN = "hassan:flush=true,references=stay"
-ML_20M_TITLES = 27_278
-FRAMES = (512, 1024, 2048, 4096, 8192, 16_384)
-CAPACITIES = tuple(f"{100 * frames / ML_20M_TITLES:.3g}%" for frames in FRAMES)
+UNFLUSHED = "hassan"
+BY_GENRE = f"{HASSAN},titles=random"
 MONTHS, MONTH_S = 5, 30 * DAY_S
-PAPER_BEST, PAPER_ALPHA, PAPER_SAVED_GB = 0.65, 0.005, 93
-SAVINGS_REQUESTS, SAVINGS_TITLE_GB = 2000, 0.3  # figure 8
 _SCALING = (
     "The paper gives capacities of 512 kB to 16 MB, calls them frame sizes, and gives no size for a title. They are "
     f"taken as 512 to 16,384 titles of ml-20m's {ML_20M_TITLES:,}, and scaled to the same shares of this catalogue."
@@ -34,8 +42,10 @@ def run(bench: Bench) -> Document:
     scenario = load_scenario("hassan-2022")
     scenario = scenario.replace(trace=bench.trace or scenario.trace)
     trace = trace_for(scenario)
-    document = bench.sweep(
-        "Five months at six capacities", scenario, trace, capacities=CAPACITIES, slices=_months(trace)
+    months = _months(trace)
+    document = bench.sweep("Five months at six capacities", scenario, trace, capacities=CAPACITIES, slices=months)
+    by_genre = bench.sweep(
+        "By genre alone", scenario.replace(policies=BY_GENRE), trace, capacities=CAPACITIES[-1:], slices=months
     )
     results, baselines = document.results, [name for name in scenario.policies if "preload" in name]
 
@@ -49,21 +59,23 @@ def run(bench: Bench) -> Document:
     ahead = sum(lower(lead) > 0 for lead in leads)
     best, rival = estimate(hits(HASSAN, CAPACITIES[-1])), estimate(hits(baselines[0], CAPACITIES[-1]))
     p_values = [stats.f_oneway(hits(HASSAN, CAPACITIES[0]), hits(name, CAPACITIES[0])).pvalue for name in baselines]
-    fourth = cells(results, policy=HASSAN, edge_capacity=CAPACITIES[3])
+    drawn = estimate(hit_ratios(by_genre.results))
+    fourth = cells(results, policy=UNFLUSHED, edge_capacity=CAPACITIES[3])
     gross, net = (estimate([_saved_gb(cell)[place] for cell in fourth]) for place in range(2))
-    versus, versus_verdict = against_s3_fifo(results, HASSAN)
+    versus, versus_verdict = against_s3_fifo(results, UNFLUSHED)
     document.claims = [
         Claim(
             claim="HASSAN is ahead of FIFO, LRU, LFU and random at every size",
             paper="at all 6",
             measured=f"at {ahead}; its lead over the best of them: {', '.join(percent(lead, '+') for lead in leads)}",
-            verdict="holds" if ahead == len(leads) else "partly holds" if ahead else "does not hold",
+            verdict=holds_at(ahead, len(leads)),
         ),
         Claim(
             claim="HASSAN's hit ratio at the largest size",
             paper=f"{PAPER_BEST:.0%}",
-            measured=f"{percent(best)}, where LFU has {percent(rival)}",
-            verdict="holds" if best.mean >= PAPER_BEST else "does not hold",
+            measured=f"{percent(drawn)} by genre alone, where a cache of random titles has {CAPACITIES[-1]}. Ranking titles "
+            f"too, which the paper does not, gives {percent(best)}; LFU has {percent(rival)}",
+            verdict="holds" if drawn.mean >= PAPER_BEST else "does not hold",
         ),
         Claim(
             claim="ANOVA shows HASSAN's lead over each baseline at the smallest size",
@@ -75,7 +87,7 @@ def run(bench: Bench) -> Document:
             claim="Data saved by 2,000 requests of 300 MB at the fourth size",
             paper=f"{PAPER_SAVED_GB} GB, counting hits only",
             measured=f"{gross.mean:.0f} ±{gross.half_width or 0:.0f} GB counting hits only; "
-            f"{net.mean:.0f} ±{net.half_width or 0:.0f} GB with prefetches paid for",
+            f"{net.mean:.0f} ±{net.half_width or 0:.0f} GB with prefetches paid for, where only what changes is fetched",
             verdict="holds"
             if net.mean >= PAPER_SAVED_GB
             else "partly holds"
@@ -88,6 +100,8 @@ def run(bench: Bench) -> Document:
     ]
     document.tables = [_efficiency_table(results, scenario.policies)]
     document.notes.append(_SCALING)
+    add_published_reading(document, bench, scenario, trace, months)
+    add_viewer_claims(document, bench, UNFLUSHED, "a better experience", settings={}, **evenings_of(trace))
     return document
 
 
@@ -115,7 +129,7 @@ def _efficiency_table(results: list[Result], policies: tuple[str, ...]) -> TextT
         quotients = [f"{ratio(a, b):.3g}" if prefetched else "" for a, b in ((prefetched, hits), (hits, prefetched))]
         rows.append([policy, *quotients, *(f"{gb:.0f}" for gb in np.mean(list(map(_saved_gb, months)), axis=0))])
     return TextTable(
-        title=f"Prefetch efficiency and data saved at {CAPACITIES[3]}",
+        title=f"Controlled: prefetch efficiency and data saved at {CAPACITIES[3]}",
         header=[
             "policy",
             "prefetched titles\nper hit",
@@ -124,5 +138,8 @@ def _efficiency_table(results: list[Result], policies: tuple[str, ...]) -> TextT
             "GB saved,\nnet",
         ],
         rows=rows,
-        legend=["The paper defines efficiency as the first quotient, yet treats higher as better, as fits the second."],
+        legend=[
+            "The paper defines efficiency as the first quotient, yet treats higher as better, as fits the second.",
+            "With flush=true every slot's refill is charged; the other rows, like each other, pay only for what changes.",
+        ],
     )

@@ -3,6 +3,8 @@
 import operator
 from statistics import fmean
 
+from joblib import Parallel, delayed, effective_n_jobs
+
 from edgebed.errors import UserError
 from edgebed.forecast.lstm_model import require_extra
 from edgebed.model.scenario import DEFAULT_TRACE
@@ -13,27 +15,39 @@ from edgebed.scenario_file import load_scenario
 from edgebed.simulation.plain import Simulation
 from edgebed.sweep.statistics import estimate
 from edgebed.traces.workload import Workload
-from edgebed_cli.display.tables import percent
-from edgebed_cli.display.terminal import progress_bar
-from edgebed_cli.papers.bench import Bench, against_s3_fifo, lower, paired
+from edgebed_cli.display.terminal import say
+from edgebed_cli.papers.bench import Bench, against_s3_fifo, lower, paired, published
 from edgebed_cli.papers.forecast_trial import TOP_K, Trial, run_trial
+from edgebed_cli.papers.with_viewers import add_viewer_claims, evenings_of
 
 PAPER_ACCURACY, PAPER_POWER_RATIO = 0.9979, 8.4 / 2.4
+THESIS_EPOCHS = 100  # chapter 5
+PAPER_CENTRAL_MS = 400
 DELAY_SCALE = 20
+THESIS, AS_TRAINED, OURS = "the thesis's lstm", "the thesis's lstm, trained its way", "our lstm on recent counts"
 FEWEST_DAYS_TRAINED, FEWEST_DAYS_SCORED = 14, 2
 
 
-def run(bench: Bench, epochs: int = 8) -> Document:
+def run(bench: Bench, epochs: int = 8, thesis_epochs: int = THESIS_EPOCHS) -> Document:
     require_extra()
     scenario = load_scenario("lstm-knapsack").replace(seed=bench.seed)
     workloads = [Workload.of(each) for each in (scenario, scenario.replace(trace=bench.trace or DEFAULT_TRACE))]
     for workload in workloads:
         _require_days_enough(workload)
-    own, real = (_on(workload, epochs) for workload in workloads)
+    say(f"Forecasting on {' and '.join(workload.trace.name for workload in workloads)} ...")
+    in_parallel = Parallel(min(effective_n_jobs(bench.jobs or -1), len(workloads)))
+    own, real = in_parallel(delayed(_on)(workload, epochs, thesis_epochs) for workload in workloads)
     for part in ("results", "claims", "tables", "curves", "notes"):
         getattr(own, part).extend(getattr(real, part))
     own.heading = f"Three regions, trained on the first 70% of {own.scenario.trace} and of {real.scenario.trace}"
-    return own
+    own.claims.sort(key=lambda claim: claim.reading != "published")
+    evenings = evenings_of(workloads[0].trace)
+    add_viewer_claims(
+        own, bench, "knapsack", "faster streaming", settings={"slot": "1d", "edge_capacity": "14%"}, **evenings
+    )
+    own.notes.append("With viewers, knapsack forecasts by decayed counts, which do better here than either LSTM.")
+    document: Document = own
+    return document
 
 
 def _require_days_enough(workload: Workload) -> None:
@@ -46,7 +60,7 @@ def _require_days_enough(workload: Workload) -> None:
         )
 
 
-def _on(workload: Workload, epochs: int) -> Document:
+def _on(workload: Workload, epochs: int, thesis_epochs: int) -> Document:
     times, name = workload.trace.times, workload.trace.name
     # One training, at the last boundary before counting starts.
     slots_before = times[workload.warmup] // workload.scenario.slot_s - times[0] // workload.scenario.slot_s
@@ -56,16 +70,13 @@ def _on(workload: Workload, epochs: int) -> Document:
         "same as last slot": "knapsack:forecast=last",
         "decay": "knapsack",
         "boosting": "knapsack:forecast=boosting",
-        "lstm, id and day": f"{lstm},input=id-day",
+        THESIS: f"{lstm},input=id-day",
+        AS_TRAINED: f"knapsack:forecast=lstm,train_after={slots_before:.0f}d,input=id-day,examples=asked,epochs={thesis_epochs}",
         "compiling": f"knapsack:forecast=lstm,train_after={slots_before:.0f}d,epochs=1",
-        "lstm, counts": lstm,
-        "lstm, counts, also at central": f"{lstm},central=true",
+        OURS: lstm,
+        f"{OURS}, also at central": f"{lstm},central=true",
     }
-    trials: dict[str, Trial] = {}
-    with progress_bar(f"Forecasting on {name}", len(specs)) as on_progress:
-        for forecaster, spec in specs.items():
-            trials[forecaster] = run_trial(workload, spec)
-            on_progress(len(trials))
+    trials = {forecaster: run_trial(workload, spec) for forecaster, spec in specs.items()}
     del trials["compiling"]
     s3_fifo = Simulation(workload, Policy.parse("s3-fifo")).run()
     results = [*(trial.result for trial in trials.values()), s3_fifo]
@@ -85,50 +96,66 @@ def _on(workload: Workload, epochs: int) -> Document:
 
 
 def _claims(name: str, trials: dict[str, Trial], s3_fifo: Result) -> list[Claim]:
-    thesis, lstm, central = (
-        trials[key] for key in ("lstm, id and day", "lstm, counts", "lstm, counts, also at central")
-    )
-    accuracy, constant = (estimate(thesis.scores[measure]) for measure in ("accuracy", "constant"))
-    gain = paired(trials["decay"].scores["squared"], lstm.scores["squared"], operator.sub)
+    ours, central = trials[OURS], trials[f"{OURS}, also at central"]
     knapsacks_s = central.planning_cpu_s - sum(central.forecaster_cpu_s)
     central_ratio = (central.forecaster_cpu_s[-1] + knapsacks_s) / knapsacks_s
-    latency = estimate([stretch.latency_ms.mean * DELAY_SCALE for stretch in lstm.result.timeline])
-    tiers = {tier: each.p50 * DELAY_SCALE for tier, each in lstm.result.latency_by_tier_ms.items()}
-    versus, versus_verdict = against_s3_fifo([lstm.result, s3_fifo], lstm.result.policy)
-    return [
+    claims = [
+        *published([_accuracy_claim(name, trials[AS_TRAINED]), _latency_claim(name, AS_TRAINED, trials)]),
+        *(_error_claim(name, forecaster, trials) for forecaster in (THESIS, OURS)),
         Claim(
-            claim=f"The LSTM's accuracy shows that it predicts hit counts ({name})",
-            paper=f"{PAPER_ACCURACY:.2%}",
-            measured=f"{percent(accuracy)} by that rule, where always forecasting 1 scores {percent(constant)}",
-            verdict="holds" if accuracy.mean > constant.mean else "does not hold",
-        ),
-        Claim(
-            claim=f"An LSTM on recent counts forecasts better than decayed counts ({name})",
-            paper="not tested",
-            measured=f"its mean squared error minus decay's: {-gain.mean:+.3g} ±{gain.half_width or 0:.2g}",
-            verdict="holds" if lower(gain) > 0 else "does not hold",
-        ),
-        Claim(
-            claim=f"Central works far less without a forecaster of its own ({name})",
+            claim=f"Central uses far less energy without a forecaster of its own ({name})",
             paper=f"2.4 against 8.4 kWh a day, {PAPER_POWER_RATIO:.1f} times",
-            measured=f"at least {central_ratio:.1f} times the CPU at central; all planning takes "
-            f"{lstm.planning_cpu_s:.1f} s without and {central.planning_cpu_s:.1f} s with; power was not measured",
-            verdict="holds" if central_ratio >= PAPER_POWER_RATIO else "partly holds",
-        ),
-        Claim(
-            claim=f"The caches cut the time to stream ({name})",
-            paper="200 or 400 ms, against 4,200 ms",
-            measured=f"{latency.mean:,.0f} ±{latency.half_width or 0:.0f} ms on average over all requests, modelled; "
-            "the thesis's three figures are the model's input",
-            verdict="holds" if latency.mean <= tiers.get("central", 0) else "partly holds",
-        ),
-        Claim(
-            claim=f"It beats s3-fifo with traffic charged ({name})",
-            paper="not tested",
-            measured=versus,
-            verdict=versus_verdict,
+            measured=f"energy was not measured, so this cannot hold outright. A forecaster takes at least {central_ratio:.1f} "
+            f"times the CPU at central; all planning takes {ours.planning_cpu_s:.1f} s without and "
+            f"{central.planning_cpu_s:.1f} s with",
+            verdict="partly holds" if central_ratio > 1 else "does not hold",
         ),
     ]
+    for forecaster in (THESIS, OURS):
+        result = trials[forecaster].result
+        versus, verdict = against_s3_fifo([result, s3_fifo], result.policy)
+        claim = f"With {forecaster}, it beats s3-fifo with traffic charged ({name})"
+        claims += [
+            _latency_claim(name, forecaster, trials),
+            Claim(claim=claim, paper="not tested", measured=versus, verdict=verdict),
+        ]
+    return claims
+
+
+def _accuracy_claim(name: str, trial: Trial) -> Claim:
+    accuracy, constant = (fmean(trial.scores[measure]) for measure in ("accuracy", "constant"))
+    return Claim(
+        claim=f"The LSTM's accuracy shows that it predicts hit counts ({name})",
+        paper=f"{PAPER_ACCURACY:.2%}",
+        measured=f"{accuracy:.2%} by that rule, where always forecasting 1 scores {constant:.2%}",
+        verdict="holds" if accuracy > constant else "does not hold",
+    )
+
+
+def _error_claim(name: str, forecaster: str, trials: dict[str, Trial]) -> Claim:
+    gain = paired(trials["decay"].scores["squared"], trials[forecaster].scores["squared"], operator.sub)
+    return Claim(
+        claim=f"Forecasts by {forecaster} are better than decayed counts ({name})",
+        paper="not tested",
+        measured=f"its mean squared error minus decay's: {-gain.mean:+.3g} ±{gain.half_width or 0:.2g}",
+        verdict="holds" if lower(gain) > 0 else "does not hold",
+    )
+
+
+def _latency_claim(name: str, forecaster: str, trials: dict[str, Trial]) -> Claim:
+    result = trials[forecaster].result
+    latency = estimate([stretch.latency_ms.mean * DELAY_SCALE for stretch in result.timeline])
+    return Claim(
+        claim=f"With {forecaster}, the caches cut the time to stream ({name})",
+        paper=f"200 or {PAPER_CENTRAL_MS} ms, against 4,200 ms",
+        measured=f"{latency.mean:,.0f} ±{latency.half_width or 0:.0f} ms on average over all requests, modelled; "
+        "the thesis's three figures are the model's input",
+        verdict="holds"
+        if latency.mean <= PAPER_CENTRAL_MS
+        else "partly holds"
+        if result.hit_ratio
+        else "does not hold",
+    )
 
 
 def _table(name: str, trials: dict[str, Trial], s3_fifo: Result) -> TextTable:
@@ -159,7 +186,10 @@ def _table(name: str, trials: dict[str, Trial], s3_fifo: Result) -> TextTable:
             "planning\nCPU s",
         ],
         rows=[*rows, ["s3-fifo", "", "", "", *caching(s3_fifo), ""]],
-        legend=["MAE and RMSE: in requests per title and day, over the last 30% of the trace."],
+        legend=[
+            "MAE and RMSE: in requests per title and day, over the last 30% of the trace.",
+            "The thesis's network takes a title's id and the day. Its way is 100 epochs on the titles that a day had requests for.",
+        ],
     )
 
 

@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader
 
 from edgebed.results.file import Document
 from edgebed.scenario_file import scenario_toml
-from edgebed_cli.display.tables import tables_of
+from edgebed_cli.display.tables import claims_by_reading, tables_of
 
 
 def render_report(document: Document) -> str:
@@ -19,6 +19,7 @@ def render_report(document: Document) -> str:
     return environment.get_template("report.html").render(
         document=document,
         verdict=verdict(document),
+        readings=claims_by_reading(document),
         tables=tables_of(document),
         charts=charts,
         figures=[{"data": chart.data, "layout": chart.layout} for chart in charts],

@@ -40,9 +40,13 @@ class Lstm:
         train_after: Annotated[Seconds, "trains then, and whenever the time since the start has doubled"] = 30 * DAY_S,
         save: Annotated[Path | None, "a folder that gets each region's model after each training"] = None,
         load: Annotated[Path | None, "a folder of saved models to use without training"] = None,
+        examples: Annotated[
+            Literal["all", "asked"], "train on all titles, or as the thesis on those asked for"
+        ] = "all",
     ) -> None:
         require_extra()
         self._network, self._input, self._history, self._epochs, self._seed = network, input, history, epochs, seed
+        self._trains_on_all = examples == "all"
         self._random = np.random.default_rng(seed)
         self._fallback = Decay(network)
         self._file_name, self._save = f"{cache.name}.npz", save
@@ -90,8 +94,9 @@ class Lstm:
 
     def _examples(self, places: range) -> Examples:
         known = np.flatnonzero(self._is_known)
-        per_slot = min(len(known), max(1, _MOST_EXAMPLES // len(self._slots)))
-        drawn = [(self._random.choice(known, per_slot, replace=False), place) for place in places]
+        per_slot = max(1, _MOST_EXAMPLES // len(self._slots))
+        pools = [(known if self._trains_on_all else self._slots[place][1], place) for place in places]
+        drawn = [(self._random.choice(pool, min(len(pool), per_slot), replace=False), place) for pool, place in pools]
         inputs = [self._inputs(titles, place, self._slots[place][0]) for titles, place in drawn]
         return np.concatenate(inputs), np.concatenate([self._counts(titles, place) for titles, place in drawn])
 

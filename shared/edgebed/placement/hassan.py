@@ -1,7 +1,7 @@
 """HASSAN-D (Oliveira et al. 2019 and 2022): share a cache among genres as the same slot's requests were shared."""
 
 from collections import defaultdict
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,10 @@ NO_GENRE = ("",)
 Window = Annotated[Seconds, "how far back the same slot lies"]
 Recency = Annotated[bool, "weigh requests by their age quartile"]
 Flush = Annotated[bool, "empty the caches at each boundary and pay for the refill, as the papers do"]
+Titles = Annotated[
+    Literal["popular", "slot", "random"],
+    "within a genre: the most requested so far; those of the same slot, then at random; or at random, as in the paper",
+]
 
 
 @planner("hassan", source="Oliveira et al. (2022), section IV")
@@ -36,11 +40,14 @@ class Hassan:
         split: Split = True,
         recency: Recency = True,
         flush: Flush = False,
+        titles: Titles = "popular",
+        seed: int = 0,
     ) -> None:
         catalog = network.catalog
         self._network = network
         self._window_slots = max(1, round(window / network.slot_s))
         self._split, self._recency, self._flush = split, recency, flush
+        self._titles, self._random = titles, np.random.default_rng(seed)
         self._slot_number = 0
         self._counts = np.zeros((len(network.edges), len(catalog)), np.int64)
         self._slots: dict[int, list[Request]] = {}
@@ -67,7 +74,8 @@ class Hassan:
         for cache in self._network.caches:
             titles = [request.title for request in history if request.region in cache.regions]
             part: Part = "whole" if not self._split else "first" if cache.is_edge else "rest"
-            if titles and cache.capacity_bytes:
+            # Where titles are drawn, a flush without history leaves all places spare, and they are drawn too.
+            if (titles or (self._flush and self._titles != "popular")) and cache.capacity_bytes:
                 self._chosen[cache.name] = self._rest(cache) if part == "rest" else self._by_quota(cache, titles, part)
             if titles or self._flush:
                 plans[cache.name] = Plan(self._chosen[cache.name].tolist(), part, flush=self._flush)
@@ -97,10 +105,21 @@ class Hassan:
         popularity: Ints = self._counts[list(cache.regions)].sum(axis=0) * (everywhere.max() + 1) + everywhere
         return popularity
 
+    def _ranking(self, cache: Cache, history: list[int]) -> Ints:
+        count = len(self._network.catalog)
+        if self._titles == "popular":
+            return ranked(self._popularity(cache), np.arange(count))
+        drawn = self._random.permutation(count)
+        return (
+            ranked(np.bincount(np.array(history, np.int64), minlength=count), drawn)
+            if self._titles == "slot"
+            else drawn
+        )
+
     def _by_quota(self, cache: Cache, history: list[int], part: Part) -> Ints:
         sizes = self._network.catalog.part_sizes(part)
         # One ranking serves every genre: `place` is each title's position in it.
-        order = ranked(self._popularity(cache), np.arange(len(sizes)))
+        order = self._ranking(cache, history)
         place = np.empty_like(order)
         place[order] = np.arange(len(order))
         shares = self.genre_shares(history)

@@ -20,7 +20,7 @@ from edgebed.units import MAX_BYTES
 DEFAULT_FORECASTER = "decay"
 _DEFAULT_RULE = "edgebed.eviction.spare_room:SpareRoom"  # by name, as the registry finds every other policy
 _READAHEAD = Option("readahead", Readahead, 0)
-PRELOADS = {"random": "random-placement", "popular": "most-popular"}
+PRELOADS = {"random": "random-placement", "popular": "most-popular", "slot": "same-slot"}
 """`RULE:preload=…` is that planner with the rule between its plans."""
 
 

@@ -106,6 +106,8 @@ class Claim(BaseModel):
     paper: str
     measured: str
     verdict: Literal["holds", "partly holds", "does not hold"]
+    reading: Literal["published", "controlled"] = "controlled"
+    """The paper's own protocol; or the same requests, history and capacity for all, with all traffic paid for."""
 
 
 class AsLogged(BaseModel):

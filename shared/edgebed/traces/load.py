@@ -11,7 +11,7 @@ from edgebed.traces.datasets import DOWNLOADS, get_data_set
 from edgebed.traces.files.names import is_pattern, matches_of
 from edgebed.traces.files.source import is_stream
 from edgebed.traces.generated.over_files import GENERATED, over_files
-from edgebed.traces.generated.paper_worlds import ccsb_world, hassan_2019_world, thesis_world
+from edgebed.traces.generated.paper_worlds import WIDE_THRESHOLDS, ccsb_world, hassan_2019_world, thesis_world
 from edgebed.traces.generated.synthetic import synthetic_trace
 from edgebed.traces.reading.choices import Choices
 from edgebed.traces.reading.gathering import gather, only_file
@@ -25,6 +25,7 @@ GENERATORS: dict[str, Callable[[int], Trace]] = {
     "hassan-2019-world": hassan_2019_world,
     "ccsb-uniform": partial(ccsb_world, zipf=False),
     "ccsb-zipf": partial(ccsb_world, zipf=True),
+    "ccsb-simplex": partial(ccsb_world, zipf=False, simplex=True, thresholds=WIDE_THRESHOLDS),
     "thesis-world": thesis_world,
 }
 

@@ -12,12 +12,13 @@ from edgebed.units import DAY_S, HOUR_S
 
 CCSB_CELLS, CCSB_USERS, CCSB_TITLES, CCSB_TYPES, CCSB_SLOTS = 5, 100, 200, 64, 6000  # table I
 _CCSB_THRESHOLDS = (0.7, 0.75, 0.8, 0.85, 0.9)
+WIDE_THRESHOLDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # chosen, with the simplex, as they give the paper's figures
 _MOST_REQUESTS_PER_SLOT = 3
 
 
-def hassan_2019_world(seed: int) -> Trace:
+def hassan_2019_world(seed: int, genre_count: int = 18) -> Trace:
     """Two days of ten slots. In each, its own 50 of 1,000 users ask for a title of one of their two genres."""
-    random, genre_count, slots, users_per_slot = np.random.default_rng(seed), 18, 10, 50
+    random, slots, users_per_slot = np.random.default_rng(seed), 10, 50
     titles_per_genre = random.integers(3, 51, genre_count)
     favourites = np.array([random.choice(genre_count, 2, replace=False) for _ in range(1000)])
     regulars = np.concatenate([random.choice(1000, users_per_slot, replace=False) for _ in range(slots)])
@@ -42,31 +43,45 @@ def thesis_world(seed: int) -> Trace:
     return synthetic_trace(seed, name="thesis-world", requests=30_000, titles=60, users=300, days=100)
 
 
-def ccsb_world(seed: int, *, zipf: bool, slots: int = CCSB_SLOTS) -> Trace:
-    """In each slot users form groups where they are; each moves, then asks for titles, as its hyper user does."""
+def ccsb_world(
+    seed: int,
+    *,
+    zipf: bool,
+    slots: int = CCSB_SLOTS,
+    simplex: bool = False,
+    thresholds: tuple[float, ...] = _CCSB_THRESHOLDS,
+    demand: int = 1,
+) -> Trace:
+    """In each slot users form groups where they are; each moves, then asks for titles, as its hyper user does.
+
+    Preferences are Zipf, uniform over the simplex, or else uniform weights. `demand` multiplies the requests.
+    """
     random = np.random.default_rng(seed)
     ranks = random.permuted(np.tile(np.arange(1, CCSB_TITLES + 1), (CCSB_TYPES, 1)), axis=1)
     uniform = random.random((CCSB_TYPES, CCSB_TITLES))
     truth = Behaviour(
         mobility=random.random((CCSB_TYPES, CCSB_CELLS, CCSB_CELLS)),
-        preference=ranks**-ZIPF_EXPONENT if zipf else uniform,
-        demand=random.integers(1, _MOST_REQUESTS_PER_SLOT + 1, CCSB_TYPES).astype(np.float64),
+        # Exponential weights, once normalised, are uniform over the simplex.
+        preference=ranks**-ZIPF_EXPONENT if zipf else -np.log1p(-uniform) if simplex else uniform,
+        demand=demand * random.integers(1, _MOST_REQUESTS_PER_SLOT + 1, CCSB_TYPES).astype(np.float64),
     )
     types, cells = random.integers(CCSB_TYPES, size=CCSB_USERS), random.integers(CCSB_CELLS, size=CCSB_USERS)
     tails, heads = np.nonzero(~np.eye(CCSB_USERS, dtype=np.bool_))
     weights = random.random(len(tails))
-    arcs, thresholds = KnownTies(tails, heads, weights).among(np.arange(CCSB_USERS)), np.array(_CCSB_THRESHOLDS)
+    arcs = KnownTies(tails, heads, weights).among(np.arange(CCSB_USERS))
     askers = np.repeat(np.arange(CCSB_USERS), truth.demand[types].astype(np.int64))
     moves, tastes = _Sampler(truth.mobility.reshape(-1, CCSB_CELLS)), _Sampler(truth.preference)
     titles, regions = np.zeros((2, slots, len(askers)), np.int32)
     for slot in range(slots):
-        groups = form_groups(types, cells, arcs, thresholds)
+        groups = form_groups(types, cells, arcs, np.array(thresholds))
         cells = moves.draw(groups.types * CCSB_CELLS + groups.cells, random)[groups.of_user]
         titles[slot], regions[slot] = tastes.draw(groups.types[groups.of_user[askers]], random), cells[askers]
     user_ids = numbered(CCSB_USERS)
     return Trace(
-        name="ccsb-zipf" if zipf else "ccsb-uniform",
-        times=(START_S + HOUR_S * np.arange(slots)[:, None] + np.arange(len(askers))).ravel().astype(np.float64),
+        name="ccsb-zipf" if zipf else "ccsb-simplex" if simplex else "ccsb-uniform",
+        times=(START_S + HOUR_S * np.arange(slots)[:, None] + np.arange(len(askers)) / demand)
+        .ravel()
+        .astype(np.float64),
         users=np.tile(askers, slots).astype(np.int32),
         titles=titles.ravel(),
         user_ids=user_ids,
@@ -76,7 +91,7 @@ def ccsb_world(seed: int, *, zipf: bool, slots: int = CCSB_SLOTS) -> Trace:
         region_ids=numbered(CCSB_CELLS),
         user_attributes={user: {"type": str(kind)} for user, kind in zip(user_ids, types, strict=True)},
         ties=[(user_ids[a], user_ids[b], w) for a, b, w in zip(tails, heads, weights.tolist(), strict=True)],
-        thresholds=_CCSB_THRESHOLDS,
+        thresholds=thresholds,
         behaviour=truth,
     )
 
