@@ -34,10 +34,10 @@ services:
             "anticipate",
         ]
         title_size = "32KiB..128KiB"
-        warmup = "0.875"
-        limit = 16000
+        warmup = "0.9524"
+        limit = 10500
         pace = "open-loop"
-        rate = 130.0
+        rate = 30.0
     ports:
     - 127.0.0.1:8000:8000
     restart: unless-stopped

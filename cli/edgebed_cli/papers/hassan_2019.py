@@ -76,9 +76,9 @@ def _as_published(seeds: range) -> list[Claim]:
             Claim(
                 claim="HASSAN's hit ratio over caches of 16 and 30",
                 paper=f"{PAPER_HITS:.1%}, against 5.3% for FIFO, LRU, LFU and random",
-                measured=f"{percent(hits)}, against {percent(estimate(fewer_baselines.tolist()))} with {GENRES[1]} genres, "
-                f"a number chosen as it gives these figures; {hassan.mean():.1%} against {baselines.mean():.1%} with "
-                f"{GENRES[0]}. {unequal}",
+                measured=f"{percent(hits)}, against {percent(estimate(fewer_baselines.tolist()))} with {GENRES[1]} "
+                f"genres, a number chosen as it gives these figures; {hassan.mean():.1%} against "
+                f"{baselines.mean():.1%} with {GENRES[0]}. {unequal}",
                 verdict=verdict_on(hits, PAPER_HITS, fewer_baselines.mean()),
             ),
             Claim(

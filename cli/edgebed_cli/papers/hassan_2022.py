@@ -73,8 +73,8 @@ def run(bench: Bench) -> Document:
         Claim(
             claim="HASSAN's hit ratio at the largest size",
             paper=f"{PAPER_BEST:.0%}",
-            measured=f"{percent(drawn)} by genre alone, where a cache of random titles has {CAPACITIES[-1]}. Ranking titles "
-            f"too, which the paper does not, gives {percent(best)}; LFU has {percent(rival)}",
+            measured=f"{percent(drawn)} by genre alone, where a cache of random titles has {CAPACITIES[-1]}. "
+            f"Ranking titles too, which the paper does not, gives {percent(best)}; LFU has {percent(rival)}",
             verdict="holds" if drawn.mean >= PAPER_BEST else "does not hold",
         ),
         Claim(
@@ -87,7 +87,7 @@ def run(bench: Bench) -> Document:
             claim="Data saved by 2,000 requests of 300 MB at the fourth size",
             paper=f"{PAPER_SAVED_GB} GB, counting hits only",
             measured=f"{gross.mean:.0f} ±{gross.half_width or 0:.0f} GB counting hits only; "
-            f"{net.mean:.0f} ±{net.half_width or 0:.0f} GB with prefetches paid for, where only what changes is fetched",
+            f"{net.mean:.0f} ±{net.half_width or 0:.0f} GB with prefetches paid for, fetching only what changes",
             verdict="holds"
             if net.mean >= PAPER_SAVED_GB
             else "partly holds"
@@ -140,6 +140,6 @@ def _efficiency_table(results: list[Result], policies: tuple[str, ...]) -> TextT
         rows=rows,
         legend=[
             "The paper defines efficiency as the first quotient, yet treats higher as better, as fits the second.",
-            "With flush=true every slot's refill is charged; the other rows, like each other, pay only for what changes.",
+            "With flush=true every slot's refill is charged; the other rows pay only for what changes.",
         ],
     )

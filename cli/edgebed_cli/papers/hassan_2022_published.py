@@ -113,7 +113,7 @@ def _overflow_claim(bench: Bench, scenario: Scenario, trace: Trace, months: Mont
     return Claim(
         claim="HASSAN is ahead of LFU when hits in the overflow store count too",
         paper="it has such a store, and gives no figure for it",
-        measured=f"at the four smallest sizes: {'; '.join(f'{ours:.1%} against {theirs:.1%}' for ours, theirs in pairs)}",
+        measured="at the four smallest sizes: " + "; ".join(f"{a:.1%} against {b:.1%}" for a, b in pairs),
         verdict=holds_at(sum(bool(ours > theirs) for ours, theirs in pairs), len(pairs)),
     )
 

@@ -64,15 +64,16 @@ def _on(workload: Workload, epochs: int, thesis_epochs: int) -> Document:
     times, name = workload.trace.times, workload.trace.name
     # One training, at the last boundary before counting starts.
     slots_before = times[workload.warmup] // workload.scenario.slot_s - times[0] // workload.scenario.slot_s
-    lstm = f"knapsack:forecast=lstm,train_after={slots_before:.0f}d,epochs={epochs}"
+    once = f"knapsack:forecast=lstm,train_after={slots_before:.0f}d"
+    lstm = f"{once},epochs={epochs}"
     # The first LSTM of each shape also pays for compiling; the two whose CPU time is compared come after it.
     specs = {
         "same as last slot": "knapsack:forecast=last",
         "decay": "knapsack",
         "boosting": "knapsack:forecast=boosting",
         THESIS: f"{lstm},input=id-day",
-        AS_TRAINED: f"knapsack:forecast=lstm,train_after={slots_before:.0f}d,input=id-day,examples=asked,epochs={thesis_epochs}",
-        "compiling": f"knapsack:forecast=lstm,train_after={slots_before:.0f}d,epochs=1",
+        AS_TRAINED: f"{once},input=id-day,examples=asked,epochs={thesis_epochs}",
+        "compiling": f"{once},epochs=1",
         OURS: lstm,
         f"{OURS}, also at central": f"{lstm},central=true",
     }
@@ -105,9 +106,9 @@ def _claims(name: str, trials: dict[str, Trial], s3_fifo: Result) -> list[Claim]
         Claim(
             claim=f"Central uses far less energy without a forecaster of its own ({name})",
             paper=f"2.4 against 8.4 kWh a day, {PAPER_POWER_RATIO:.1f} times",
-            measured=f"energy was not measured, so this cannot hold outright. A forecaster takes at least {central_ratio:.1f} "
-            f"times the CPU at central; all planning takes {ours.planning_cpu_s:.1f} s without and "
-            f"{central.planning_cpu_s:.1f} s with",
+            measured="energy was not measured, so this cannot hold outright. A forecaster takes at least "
+            f"{central_ratio:.1f} times the CPU at central; all planning takes {ours.planning_cpu_s:.1f} s without "
+            f"and {central.planning_cpu_s:.1f} s with",
             verdict="partly holds" if central_ratio > 1 else "does not hold",
         ),
     ]
@@ -188,7 +189,8 @@ def _table(name: str, trials: dict[str, Trial], s3_fifo: Result) -> TextTable:
         rows=[*rows, ["s3-fifo", "", "", "", *caching(s3_fifo), ""]],
         legend=[
             "MAE and RMSE: in requests per title and day, over the last 30% of the trace.",
-            "The thesis's network takes a title's id and the day. Its way is 100 epochs on the titles that a day had requests for.",
+            "The thesis's network takes a title's id and the day.",
+            f"Its way is {THESIS_EPOCHS} epochs on the titles that a day had requests for.",
         ],
     )
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import edgebed
 from edgebed.traces.trace import TO_THE_END
+from edgebed.traces.workload import Workload
 from tests.worlds import real_data
 
 T = 1714557600
@@ -110,3 +111,31 @@ def test_a_time_years_from_the_rest_is_noted():
 def test_iqiyis_files_are_its_regions():
     trace = edgebed.load_trace(real_data("iqiyi"), region_by="file")
     assert (len(trace), len(trace.region_ids)) == (352_560, 4)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("watch_percentage,video_duration", ["25,120", "100,120"]),
+        ("watch_ratio,duration_ms", ["0.25,120000", "1.7,120000"]),
+        ("play_time_ms,duration", ["30000,2:00", "120000,PT2M"]),
+        ("minutes_watched,runtime", ["0.5,2", "2,2"]),
+    ],
+)
+def test_viewers_watch_what_the_trace_says(header, cells):
+    trace = read(f"title,rating,{header}", *(f"a,5,{each}" for each in cells))
+    workload = Workload.of(edgebed.build_scenario(viewers=True), trace)
+    assert workload.viewers.watch_s.tolist() == [30, 120]
+    assert not noted(workload, "ratings")
+
+
+def test_the_duration_in_a_servers_log_is_no_videos():
+    assert read("url,duration", "/a,0.02").lengths_s is None
+
+
+def test_mars_has_shares_watched_and_durations():
+    mars = real_data("mars")
+    french = edgebed.load_trace(mars / "explicit_ratings_fr.csv")
+    assert ((french.watched_shares == 1).mean(), noted(french, "ratings")) == (pytest.approx(0.685, abs=0.001), False)
+    english = edgebed.load_trace(mars / "implicit_ratings_en.csv", catalog=mars / "items_en.csv")
+    assert english.lengths_s[english.title_ids.index("510")] == 42

@@ -22,6 +22,7 @@ from edgebed.traces.reading.selection import PART_ROLES, Selection
 from edgebed.traces.reading.side_files import Listing, split_genres
 from edgebed.traces.reading.timeline import Timeline, stray_notes
 from edgebed.traces.reading.titles import Titles, token_notes
+from edgebed.traces.reading.watching import Watching
 from edgebed.traces.trace import NO_SIZE, NOT_LOGGED, Trace, in_sample
 from edgebed.traces.values.http import cache_hits
 from edgebed.traces.values.ids import Codes, IdColumn, in_natural_order, places_among, renumbered
@@ -48,7 +49,7 @@ class TraceBuilder:
         self._titles = Titles(table.name, self._choices.sample)
         self._users = IdColumn(numbers, NOBODY)
         self._regions = IdColumn(list if region else lambda labels: numbers(list(map(label_key, labels))))
-        self._parts = Parts()
+        self._parts, self._watching = Parts(), Watching()
         self._codes: list[Codes] = []
         self._hits: list[NDArray[np.int8]] = []
         self._genres: set[tuple[int, str]] = set()
@@ -97,7 +98,8 @@ class TraceBuilder:
         listed = [listings.get(title_id) or Listing() for title_id in ids] if listings else []
         listed_sizes = np.array([each.size for each in listed], np.int64) if listed else np.full(len(ids), NO_SIZE)
         sizes, starts, stops = self._parts.finish(places, listed_sizes, order, (times, users, titles))
-        hits = np.concatenate(self._hits)[order]
+        hits, watched_shares = np.concatenate(self._hits)[order], self._watching.shares(order)
+        listed_s = np.array([each.length_s for each in listed]) if listed else np.full(len(ids), np.nan)
         kinds = list(dict.fromkeys(file.selection.description for file in files))
         return Trace(
             name=name,
@@ -117,6 +119,7 @@ class TraceBuilder:
                 *self._timeline.notes,
                 *stray_notes(times, files),
                 *self._titles.notes,
+                *self._watching.notes,
                 *token_notes(ids, titles if starts is None else titles[starts == 0]),
                 *self._notes_on_gaps(files, ids, np.flatnonzero(np.bincount(titles)), sizes, listings),
                 *notes,
@@ -126,6 +129,9 @@ class TraceBuilder:
             stops=stops,
             logged_hits=hits if (hits != NOT_LOGGED).any() else None,
             sample=sample,
+            watched_shares=watched_shares,
+            watched_s=self._watching.seconds(order),
+            lengths_s=self._watching.lengths_s(listed_s, titles, order),
         )
 
     def _add_block(self, file: Rows, frame: pl.DataFrame) -> None:
@@ -140,6 +146,7 @@ class TraceBuilder:
         if not isinstance(kept, slice):
             frame, codes = frame.filter(kept), codes[kept]
         self._codes.append(codes)
+        self._watching.add(file.selection, frame)
         self._parts.add(codes, self._extents(file, frame), sent_gives_sizes=file.selection.sent_gives_sizes)
         if "cache" in frame.columns:
             self._hits.append(cache_hits(frame["cache"]).fill_null(NOT_LOGGED).to_numpy())

@@ -65,7 +65,8 @@ def _tables(
         if guessed and not any(fnmatch(source.basename, pattern) for pattern in _PUBLISHED_ORDERS):
             order = ",".join(f"{role}={positions[role] + 1}" for role in guessed)
             notes.append(f"There is no header, so the order of the columns is a guess: {order}. See --columns.")
-        if layout or "rating" in map(plain, table.header or ()):
+        is_of_viewings = {"watched", "share"} & positions.keys()
+        if (layout or "rating" in map(plain, table.header or ())) and not is_of_viewings:
             notes.append(_RATINGS)
         yield table, positions, label if choices.region_by_file else None
     if empty:

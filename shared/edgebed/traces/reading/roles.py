@@ -14,6 +14,10 @@ _LOGGED_USER = (
     "clienthost sourceip ipaddress"
 )
 _SIZE = "size bytes objsize objectsize filesize contentlength responsesize bodybytessent bytessent sc"
+_DURATION = (
+    "videoduration videolength contentduration mediaduration runtimeminutes durationminutes durationmin runtime "
+    "duration"
+)
 _GENRE = "genres genre genreid category categories categoryid class"
 
 REQUEST_ROLES = {
@@ -46,12 +50,18 @@ REQUEST_ROLES = {
     "cache": "cachestatus upstreamcachestatus cachecachestatus xedgeresulttype xedgeresponseresulttype cacheresult "
     "responsestate fastlyinfostate fastlystate cachehit xcache senthttpxcache respheadersxcache responseheadersxcache "
     "httprequestcachehit cache",
+    "watched": "watchtime watchedtime timewatched playtime playduration watchduration viewtime viewduration "
+    "secondswatched minuteswatched watchseconds watchminutes watchtimemin watchtimeminutes mswatched msplayed watched",
+    "share": "watchpercentage watchpercent watchpct percentwatched watchedpercent percentviewed watchratio watchshare "
+    "sharewatched fractionwatched completion completionrate",
+    "duration": _DURATION,
 }
 CATALOG_ROLES = {
     "title": f"{_TITLE} id title",
     "name": "title movietitle name moviename",
     "genre": _GENRE,
     "size": _SIZE,
+    "duration": f"{_DURATION} length",
 }
 TIE_ROLES = {
     "user": "truster trustor trusterid trustorid follower source from userid user user1",

@@ -8,6 +8,7 @@ import polars as pl
 from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH
 from edgebed.traces.reading.selection import Selection
 from edgebed.traces.values import http
+from edgebed.traces.values.durations import words_of
 from edgebed.traces.values.numbers import UNKNOWN, byte_counts, decimals
 from edgebed.traces.values.times import TimeColumn
 
@@ -117,5 +118,5 @@ def _batched(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 
 
 def _unit_in_header(name: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    words = words_of(name)
     return next((unit for unit, names in _UNITS.items() if re.search(rf"[\s_(\[]({names})[)\]]?$", words)), None)

@@ -31,6 +31,7 @@ _MEANINGS = {
     "cache": "cache statuses",
     "size": "sizes",
     "sent": "counts of bytes",
+    "watched": "the time watched",
 }
 
 
@@ -57,6 +58,9 @@ class Selection:
             self.positions["sent"] = self.positions.pop("size")
         elif not {"size", "sent"} & {*self.positions, *self._given}:
             self._find_size_with_unit()
+        is_of_viewings = {"watched", "share"} & self.positions.keys() or "duration" in self._given
+        if not is_of_viewings and self._is_named("duration", "duration runtime"):
+            self._drop("duration")  # in a server's log, that of the response
         if "time" in self.positions and (partner := partner_of(self.table, self.positions["time"])) is not None:
             self.positions["clock"] = partner
 
@@ -123,6 +127,8 @@ class Selection:
             return _mostly(http.status_codes(values).is_between(100, 599))
         if values.is_empty():
             return True
+        if role == "watched" and self._is_named(role, "watched"):
+            return not values.str.contains("(?i)^(0|1|true|false|yes|no)$").all()
         if role == "cache":
             return _mostly(http.cache_hits(values).is_not_null())
         if role in ("range", "content_range"):

@@ -1,5 +1,6 @@
 """Reads the files that describe titles, users and their ties."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +15,7 @@ from edgebed.traces.reading import layouts
 from edgebed.traces.reading.columns import Roles, describe
 from edgebed.traces.reading.roles import CATALOG_ROLES, TIE_ROLES, USER_ROLES
 from edgebed.traces.trace import NO_SIZE
+from edgebed.traces.values.durations import seconds_in
 from edgebed.traces.values.numbers import byte_counts, decimals
 from edgebed.traces.values.spelling import plain_ids
 
@@ -25,6 +27,7 @@ class Listing:
     name: str = ""
     genres: tuple[str, ...] = ()
     size: int = NO_SIZE
+    length_s: float = math.nan
 
 
 def read_catalog(source: Source) -> tuple[dict[str, Listing], list[str]]:
@@ -40,12 +43,14 @@ def read_catalog(source: Source) -> tuple[dict[str, Listing], list[str]]:
         sizes = sizes_in(table, frame).to_list() if "size" in positions else [NO_SIZE] * len(frame)
         frame = as_text(frame)
         table.refuse_any(frame, frame["title"] == "", "title", "has no title id")
-        for row, size in zip(frame.iter_rows(named=True), sizes, strict=True):
+        lengths_s = [math.nan] * len(frame)
+        if "duration" in positions and table.header:
+            lengths_s = seconds_in(frame["duration"], table.header[positions["duration"]]).tolist()
+        for row, size, length_s in zip(frame.iter_rows(named=True), sizes, lengths_s, strict=True):
             text = row.get("genre") or "|".join(genre for genre in flags if row[genre] == "1")
             ids.append(row["title"])
-            listings.append(
-                Listing(row.get("name", ""), split_genres("|".join(text.split()) if is_spaced else text), size)
-            )
+            genres = split_genres("|".join(text.split()) if is_spaced else text)
+            listings.append(Listing(row.get("name", ""), genres, size, length_s))
     catalog: dict[str, Listing] = {}
     for title_id, listing in zip(plain_ids(ids, table.name), listings, strict=True):
         catalog[title_id] = merged(catalog[title_id], listing) if title_id in catalog else listing
@@ -86,9 +91,9 @@ def read_ties(source: Source, users: set[str]) -> tuple[list[tuple[str, str, flo
 
 
 def merged(first: Listing, second: Listing) -> Listing:
-    return Listing(
-        first.name or second.name, tuple(sorted({*first.genres, *second.genres})), max(first.size, second.size)
-    )
+    genres = tuple(sorted({*first.genres, *second.genres}))
+    length_s = second.length_s if math.isnan(first.length_s) else first.length_s
+    return Listing(first.name or second.name, genres, max(first.size, second.size), length_s)
 
 
 @lru_cache(maxsize=4096)

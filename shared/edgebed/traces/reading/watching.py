@@ -1,0 +1,51 @@
+"""Collects what the rows say of viewing: the time or the share watched, and the videos' durations."""
+
+import numpy as np
+import polars as pl
+
+from edgebed.model.catalog import Floats, Ints
+from edgebed.traces.reading.selection import Selection
+from edgebed.traces.values.durations import amounts_in, seconds_in, whole_of
+from edgebed.traces.values.ids import Codes
+
+
+class Watching:
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._blocks: dict[str, list[tuple[int, Floats]]] = {"watched": [], "share": [], "duration": []}
+        self._rows = 0
+        self._share_column = ""
+
+    def add(self, selection: Selection, frame: pl.DataFrame) -> None:
+        for role in self._blocks.keys() & frame.columns:
+            name = selection.name(role)
+            self._share_column = name if role == "share" else self._share_column
+            values = amounts_in(frame[role]) if role == "share" else seconds_in(frame[role], name)
+            self._blocks[role].append((self._rows, values))
+        self._rows += len(frame)
+
+    def seconds(self, order: Ints | slice) -> Floats | None:
+        return self._column("watched", order)
+
+    def shares(self, order: Ints | slice) -> Floats | None:
+        if (amounts := self._column("share", order)) is None:
+            return None
+        whole = whole_of(amounts, self._share_column)
+        self.notes.append(f"The column {self._share_column} is the share watched, with {whole} for all of a video.")
+        return np.minimum(amounts / whole, 1)
+
+    def lengths_s(self, listed: Floats, titles: Codes, order: Ints | slice) -> Floats | None:
+        """By title: the catalogue's, else the longest that a row gives."""
+        if (logged := self._column("duration", order)) is not None:
+            longest = np.full(len(listed), np.nan)
+            np.fmax.at(longest, titles, logged)
+            listed = np.where(np.isnan(listed), longest, listed)
+        return None if np.isnan(listed).all() else listed
+
+    def _column(self, role: str, order: Ints | slice) -> Floats | None:
+        if not self._blocks[role]:
+            return None
+        column = np.full(self._rows, np.nan)
+        for start, values in self._blocks[role]:
+            column[start : start + len(values)] = values
+        return column[order]
