@@ -20,6 +20,8 @@ MOVED: dict[str, tuple[str, ...]] = {
     "edgebed.document": ("edgebed.results.file",),
     "edgebed.edge_figures": ("edgebed.model.counters",),
     "edgebed.events": ("edgebed.model.events",),
+    "edgebed.eviction.heap": ("edgebed.eviction.structures.heap",),
+    "edgebed.eviction.queue": ("edgebed.eviction.structures.queue",),
     "edgebed.future": ("edgebed.traces.future",),
     "edgebed.hierarchy": ("edgebed.simulation.hierarchy",),
     "edgebed.network": ("edgebed.core.policy_view",),

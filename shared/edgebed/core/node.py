@@ -1,13 +1,13 @@
 """The decision core of one cache: what it holds, admits and drops. No sockets, no clock, no bytes."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from edgebed.core.policy_view import Holdings
 from edgebed.errors import PolicyError, UserError
-from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.model.catalog import Catalog, ChunkId, Ints
 from edgebed.model.plan import Plan
 
 INDEX_BYTES_PER_CHUNK = 250  # in the index and in a rule such as lru
@@ -46,58 +46,61 @@ class Node:
         self._on_miss: Callable[[ChunkId, int], None] | None = getattr(rule, "on_miss", None)
         self._admit: Callable[[ChunkId, int], bool] | None = getattr(rule, "admit", None)
         self._on_plan: Callable[[Plan], None] | None = getattr(rule, "on_plan", None)
-        self._too_large = frozenset(np.flatnonzero(catalog.too_large_for(capacity_bytes)).tolist())
-        self._unused: set[ChunkId] = set()
+        self._has_too_large = bool(catalog.too_large_for(capacity_bytes).any())
+        self._short_chunks, self._full_size = catalog.short_chunks, catalog.full_chunk_bytes
+        self._unused: dict[ChunkId, int] = {}
+        """Prefetched and not yet asked for, with their sizes."""
         self._unpinned_bytes = capacity_bytes
 
     def serve(self, chunks: Sequence[ChunkId]) -> list[int]:
         """Takes requests for chunks, in order, and returns the positions of those that missed."""
         if self.tape is not None:
             self.tape.append(chunks)
-        # This loop sets the simulator's speed, so everything that it touches is a local.
-        held, unused, too_large, rule = self.held, self._unused, self._too_large, self._rule
-        on_hit, on_insert, on_remove, victim = rule.on_hit, rule.on_insert, rule.on_remove, rule.victim
-        on_miss, admit, on_drop = self._on_miss, self._admit, self.on_drop
-        short_chunks, full_size = self.catalog.short_chunks, self.catalog.full_chunk_bytes
-        free = self.capacity_bytes - self.used_bytes
         missed: list[int] = []
         try:
-            for position, chunk in enumerate(chunks):
-                if chunk in held:
-                    on_hit(chunk)
-                    if unused and chunk in unused:
-                        unused.remove(chunk)
-                        self.holdings.counters.prefetch_used_bytes += held[chunk]
-                    continue
-                missed.append(position)
-                if too_large and chunk % len(self.catalog.ids) in too_large:
-                    continue
-                size = short_chunks.get(chunk, full_size) if short_chunks else full_size
-                if size > self._unpinned_bytes:
-                    continue
-                if on_miss is not None:
-                    on_miss(chunk, size)
-                if admit is not None and not admit(chunk, size):
-                    continue
-                while size > free:
-                    dropped = victim()
-                    try:
-                        free += held.pop(dropped)
-                    except KeyError:
-                        raise _not_held(dropped) from None
-                    on_remove(dropped)
-                    if unused:
-                        unused.discard(dropped)
-                    if on_drop is not None:
-                        on_drop(dropped)
-                held[chunk] = size
-                free -= size
-                on_insert(chunk, size)
+            self._take(chunks, missed)
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
-        finally:
-            self.used_bytes = self.capacity_bytes - free
         return missed
+
+    def serve_array(self, chunks: Ints) -> Ints:
+        # A memoryview makes each number as it is needed, which is kinder to the CPU's cache than a list.
+        return np.fromiter(self.serve(chunks.data), np.int64)
+
+    def _take(self, chunks: Sequence[ChunkId], missed: list[int]) -> None:
+        """This loop sets the simulator's speed. It is also compiled, so it keeps to what a compilable rule may do."""
+        held, unused, rule = self.held, self._unused, self._rule
+        on_miss, admit, on_drop = self._on_miss, self._admit, self.on_drop
+        for position, chunk in enumerate(chunks):
+            if chunk in held:
+                rule.on_hit(chunk)
+                if unused and chunk in unused:
+                    self.holdings.counters.prefetch_used_bytes += unused.pop(chunk, 0)
+                continue
+            missed.append(position)
+            if self._has_too_large and self.catalog.title_bytes(chunk) > self.capacity_bytes:
+                continue
+            size = self._short_chunks.get(chunk, self._full_size)
+            if size > self._unpinned_bytes:
+                continue
+            if on_miss is not None:
+                on_miss(chunk, size)
+            if admit is not None and not admit(chunk, size):
+                continue
+            while self.used_bytes + size > self.capacity_bytes:
+                dropped = rule.victim()
+                freed = held.pop(dropped, -1)
+                if freed < 0:
+                    raise NotHeldError(dropped)
+                self.used_bytes -= freed
+                rule.on_remove(dropped)
+                if unused:
+                    unused.pop(dropped, 0)
+                if on_drop is not None:
+                    on_drop(dropped)
+            held[chunk] = size
+            self.used_bytes += size
+            rule.on_insert(chunk, size)
 
     def apply(self, plan: Plan) -> list[ChunkId]:
         """Takes a plan that fits the capacity, and returns the chunks that must now be prefetched."""
@@ -121,7 +124,7 @@ class Node:
             self.adopt(missing[::-1])
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
-        self._unused.update(missing)
+        self._unused.update((chunk, self.held[chunk]) for chunk in missing if chunk in self.held)
         return missing
 
     def ahead_of(self, chunk: ChunkId) -> Plan | None:
@@ -152,7 +155,7 @@ class Node:
             for chunk in chunks:
                 if chunk in self.held:
                     self.used_bytes -= self.held.pop(chunk)
-                    self._unused.discard(chunk)
+                    self._unused.pop(chunk, 0)
                     if self.on_drop is not None:
                         self.on_drop(chunk)
                     self._rule.on_remove(chunk)
@@ -180,7 +183,7 @@ class Node:
         while self.used_bytes + needed > self.capacity_bytes:
             dropped = self._rule.victim()
             if dropped not in self.held:
-                raise _not_held(dropped)
+                raise NotHeldError(dropped)
             if dropped in keep:
                 spared[dropped] = self.held.pop(dropped)
                 self._rule.on_remove(dropped)
@@ -220,5 +223,9 @@ class _Pinning:
             self._rule.on_remove(chunk)
 
 
-def _not_held(chunk: object) -> UserError:
-    return UserError(f"victim() returned {chunk!r}, which the cache does not hold")
+NewNode: TypeAlias = Callable[[Catalog, int, EvictionRule, str], Node]
+
+
+class NotHeldError(UserError):
+    def __str__(self) -> str:
+        return f"victim() returned {self.args[0]!r}, which the cache does not hold"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.model.catalog import Audience, Catalog, ChunkId, Ints
+from edgebed.model.catalog import Audience, Catalog, ChunkId, Ints, stable_hash
 from edgebed.model.counters import Counters
 from edgebed.model.scenario import Layout
 from edgebed.model.topology import Topology
@@ -74,6 +74,10 @@ class Network:
             catalog, audience, topology, layout.slot_s, layout.seed, tuple(caches.values()), edges, layout.readahead
         )
 
+    def seed_for(self, place: str) -> int:
+        """For the cache of this name, or with no name for the planner."""
+        return stable_hash(f"{self.seed}/{place}") % 2**32
+
     def cache(self, name: str) -> Cache:
         return next(cache for cache in self.caches if cache.name == name)
 
@@ -82,4 +86,5 @@ def arrivals(cache: Cache, regions: NDArray[np.int16], misses: dict[str, Ints]) 
     """The positions of the requests that reach a cache. Takes its children's misses out of `misses`."""
     if cache.is_edge:
         return np.flatnonzero(regions == cache.regions[0])
-    return np.sort(np.concatenate([misses.pop(child.name) for child in cache.children]), kind="stable")
+    first, *others = (misses.pop(child.name) for child in cache.children)
+    return np.sort(np.concatenate((first, *others)), kind="stable") if others else first

@@ -1,9 +1,10 @@
-from edgebed.eviction.queue import Queue
+from edgebed.eviction.structures import NO_CHUNK, Queue, compilable
 from edgebed.model.catalog import ChunkId
 from edgebed.plugins.registry import eviction
 
 
 @eviction("arc", source="Megiddo and Modha, FAST 2003")
+@compilable
 class Arc:
     """Divides the cache between chunks seen once and seen again, and moves the line towards the side it regrets.
 
@@ -14,12 +15,12 @@ class Arc:
         self._capacity_bytes = capacity_bytes
         self._once, self._again, self._ghosts_once, self._ghosts_again = Queue(), Queue(), Queue(), Queue()
         self._target_bytes = 0.0
-        self._returning: ChunkId | None = None
+        self._returning = NO_CHUNK
         self._returns_from_again = False
 
     def on_miss(self, chunk: ChunkId, size: int) -> None:
         once, again = self._ghosts_once, self._ghosts_again
-        self._returning = chunk if chunk in once or chunk in again else None
+        self._returning = chunk if chunk in once or chunk in again else NO_CHUNK
         self._returns_from_again = chunk in again
         if chunk in once:
             step = size * max(1, again.bytes / max(1, once.bytes))
@@ -33,7 +34,7 @@ class Arc:
         self._ghosts_once.take(chunk)
         self._ghosts_again.take(chunk)
         (self._again if chunk == self._returning else self._once).push(chunk, size)
-        self._returning = None
+        self._returning = NO_CHUNK
         self._ghosts_once.trim(self._capacity_bytes - self._once.bytes)
         others = self._once.bytes + self._again.bytes + self._ghosts_once.bytes
         self._ghosts_again.trim(2 * self._capacity_bytes - others)

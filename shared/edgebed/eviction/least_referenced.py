@@ -2,7 +2,7 @@ from collections import Counter
 from typing import Annotated, Literal
 
 from edgebed.core.policy_view import Cache
-from edgebed.eviction.heap import Heap
+from edgebed.eviction.structures import Heap
 from edgebed.model.catalog import Catalog, ChunkId
 
 Split = Annotated[bool, "edges hold first chunks and the caches above them the rest"]

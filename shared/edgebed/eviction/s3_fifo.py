@@ -2,7 +2,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from edgebed.eviction.queue import Queue
+from edgebed.eviction.structures import NO_CHUNK, Counts, Queue, compilable
 from edgebed.model.catalog import ChunkId
 from edgebed.plugins.registry import eviction
 
@@ -10,6 +10,7 @@ _MOST_HITS_COUNTED = 3  # the paper's two bits
 
 
 @eviction("s3-fifo", source="Yang, Zhang, Qiu, Yue and Rashmi, SOSP 2023")
+@compilable
 class S3Fifo:
     """A small queue sifts out chunks asked for once; the rest, and those that return, go to a main queue."""
 
@@ -23,19 +24,19 @@ class S3Fifo:
         self._main_bytes = capacity_bytes - self._small_bytes
         self._promote = promote
         self._small, self._main, self._ghosts = Queue(), Queue(), Queue()
-        self._hits: dict[ChunkId, int] = {}
-        self._returning: ChunkId | None = None
+        self._hits = Counts()
+        self._returning = NO_CHUNK
         self._has_evicted = False
 
     def on_miss(self, chunk: ChunkId, size: int) -> None:
-        self._returning = chunk if self._ghosts.take(chunk) else None
+        self._returning = chunk if self._ghosts.take(chunk) else NO_CHUNK
 
     def on_insert(self, chunk: ChunkId, size: int) -> None:
         # As in libCacheSim: while the cache first fills, what the small queue cannot take goes to the main one.
         overflows = not self._has_evicted and self._small.bytes >= self._small_bytes
         (self._main if chunk == self._returning or overflows else self._small).push(chunk, size)
         self._ghosts.take(chunk)
-        self._hits[chunk], self._returning = 0, None
+        self._returning = NO_CHUNK
 
     def on_hit(self, chunk: ChunkId) -> None:
         self._hits[chunk] = min(self._hits[chunk] + 1, _MOST_HITS_COUNTED)
@@ -43,7 +44,7 @@ class S3Fifo:
     def on_remove(self, chunk: ChunkId) -> None:
         self._small.take(chunk)
         self._main.take(chunk)
-        del self._hits[chunk]
+        self._hits.forget(chunk)
 
     def victim(self) -> ChunkId:
         self._has_evicted = True

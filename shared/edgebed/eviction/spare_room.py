@@ -1,7 +1,8 @@
-from edgebed.eviction.queue import Queue
+from edgebed.eviction.structures import Queue, compilable
 from edgebed.model.catalog import ChunkId
 
 
+@compilable
 class SpareRoom:
     """Leaves a plan in place: a miss is stored only in spare room. A prefetch displaces the least recently used."""
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from edgebed.eviction.queue import Queue
+from edgebed.eviction.structures import Counts, Queue, compilable
 from edgebed.model.catalog import ChunkId
 from edgebed.plugins.registry import eviction
 
@@ -12,6 +12,7 @@ _HIGHEST_COUNT = 15  # the paper's four bits
 
 
 @eviction("w-tinylfu", source="Einziger, Friedman and Manes, ACM ToS 2017")
+@compilable
 class WTinyLfu:
     """New chunks pass through a small LRU window, then enter the main cache only if more frequent than its victim.
 
@@ -22,9 +23,10 @@ class WTinyLfu:
         self, capacity_bytes: int, window: Annotated[float, Field(ge=0, lt=1), "the window's share"] = 0.01
     ) -> None:
         self._capacity_bytes = capacity_bytes
+        self._sample_bytes = float(_SAMPLE_CACHES * capacity_bytes)
         self._window_bytes = capacity_bytes * window
         self._window, self._probation, self._protected = Queue(), Queue(), Queue()
-        self._counts: dict[ChunkId, int] = {}
+        self._counts = Counts()
         self._sampled_bytes = 0
         self._incoming_bytes = 0
 
@@ -49,8 +51,9 @@ class WTinyLfu:
             self._move_oldest(self._protected, self._probation)
 
     def on_remove(self, chunk: ChunkId) -> None:
-        for queue in (self._window, self._probation, self._protected):
-            queue.take(chunk)
+        self._window.take(chunk)
+        self._probation.take(chunk)
+        self._protected.take(chunk)
 
     def victim(self) -> ChunkId:
         main = self._probation or self._protected
@@ -58,19 +61,18 @@ class WTinyLfu:
             return self._window.oldest
         incumbent = main.oldest
         if self._window and self._window.bytes + self._incoming_bytes > self._window_bytes:
-            if self._counts.get(self._window.oldest, 0) <= self._counts.get(incumbent, 0):
+            if self._counts[self._window.oldest] <= self._counts[incumbent]:
                 return self._window.oldest
             self._move_oldest(self._window, self._probation)
         return incumbent
 
     def _count(self, chunk: ChunkId, size: int) -> None:
-        self._counts[chunk] = min(self._counts.get(chunk, 0) + 1, _HIGHEST_COUNT)
+        self._counts[chunk] = min(self._counts[chunk] + 1, _HIGHEST_COUNT)
         self._sampled_bytes += size
-        if self._sampled_bytes >= _SAMPLE_CACHES * self._capacity_bytes:
-            self._counts = {each: count // 2 for each, count in self._counts.items() if count > 1}
+        if self._sampled_bytes >= self._sample_bytes:
+            self._counts.halve()
             self._sampled_bytes //= 2
 
-    @staticmethod
-    def _move_oldest(source: Queue, target: Queue) -> None:
+    def _move_oldest(self, source: Queue, target: Queue) -> None:
         chunk = source.oldest
         target.push(chunk, source.take(chunk))

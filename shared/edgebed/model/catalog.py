@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 ChunkId: TypeAlias = int
 """Chunk n of title t is `n * len(catalog) + t`, so a first chunk has its title's number."""
+NO_CHUNK: ChunkId = -1
 
 Part: TypeAlias = Literal["whole", "first", "rest"]
 Span: TypeAlias = Sequence[int]
@@ -59,15 +60,20 @@ class Catalog:
 
     @cached_property
     def total_bytes(self) -> int:
-        return sum(self.sizes.tolist())
+        can_overflow = len(self) * int(self.sizes.max(initial=0)) >= 2**63
+        return sum(self.sizes.tolist()) if can_overflow else int(self.sizes.sum())
 
     @cached_property
     def chunk_counts(self) -> Ints:
         return np.maximum(1, -(-self.sizes // self.chunk_size))
 
     @cached_property
+    def largest_bytes(self) -> int:
+        return int(self.sizes.max())
+
+    @cached_property
     def full_chunk_bytes(self) -> int:
-        return min(self.chunk_size, int(self.sizes.max()))
+        return min(self.chunk_size, self.largest_bytes)
 
     @cached_property
     def short_chunks(self) -> dict[ChunkId, int]:
@@ -90,12 +96,17 @@ class Catalog:
     def part_sizes(self, part: Part) -> Ints:
         return self._part_sizes[part]
 
-    def chunks(self, title: int, span: Span | None = None) -> range:
+    def chunks(self, title: int, span: Span | None = None) -> Sequence[ChunkId]:
         """All of the title's chunks, or those that the span touches."""
         chunks = range(title, self._chunk_ends[title], len(self.ids))
-        if span is None:
-            return chunks
-        return chunks[span[0] // self.chunk_size : (max(span[1], 1) - 1) // self.chunk_size + 1]
+        return chunks if span is None else chunks[self._touched(span)]
+
+    def _touched(self, span: Span) -> slice:
+        return slice(span[0] // self.chunk_size, (max(span[1], 1) - 1) // self.chunk_size + 1)
+
+    def numbered(self, titles: Ints, indexes: Ints) -> Ints:
+        """For each title, its chunk of that index."""
+        return indexes * len(self.ids) + titles
 
     def opens(self, span: Span | None) -> bool:
         """Whether a request begins in its title's first chunk. Planners hear of no others."""
@@ -130,6 +141,11 @@ class Catalog:
     def chunk_bytes(self, chunk: ChunkId) -> int:
         return self.short_chunks.get(chunk, self.full_chunk_bytes)
 
+    def title_bytes(self, chunk: ChunkId) -> int:
+        """The size of the title that the chunk is part of."""
+        size: int = self.sizes.item(chunk % len(self.ids))
+        return size
+
     def body_bytes(self, chunk: ChunkId) -> int:
         """What a live chunk really takes."""
         return self.chunk_bytes(chunk)
@@ -147,7 +163,7 @@ class Catalog:
 
     def following(self, chunk: ChunkId, count: int) -> Sequence[ChunkId]:
         """What to read ahead: the next segments at the same rung, a playlist's next files, or the next chunks."""
-        index, title = divmod(chunk, len(self.ids))
+        index, title = self.index_of(chunk), self.title_of(chunk)
         if title not in self.successors:
             return self.chunks(title)[index + 1 : index + 1 + count]
         titles = [self.successors[title]]
@@ -189,8 +205,8 @@ def expand(catalog: Catalog, requested: NDArray[np.int32], spans: Ints | None = 
     `spans` has a row with each request's start and stop.
     """
     titles = requested.astype(np.int64)
-    if catalog.full_chunk_bytes < catalog.chunk_size:
-        return titles, catalog.sizes[titles], np.arange(len(titles))
+    if catalog.largest_bytes <= catalog.chunk_size:
+        return titles, catalog.sizes.take(titles), np.arange(len(titles))
     firsts: Ints | int = 0
     if spans is None:
         counts = catalog.chunk_counts[titles]
@@ -198,6 +214,6 @@ def expand(catalog: Catalog, requested: NDArray[np.int32], spans: Ints | None = 
         firsts = spans[:, 0] // catalog.chunk_size
         counts = np.maximum(1, -(-spans[:, 1] // catalog.chunk_size) - firsts)
     rows = np.repeat(np.arange(len(titles)), counts)
-    indexes = np.arange(len(rows)) - (np.cumsum(counts) - counts - firsts)[rows]
-    sizes = np.minimum(catalog.sizes[titles][rows] - indexes * catalog.chunk_size, catalog.chunk_size)
-    return indexes * len(catalog) + titles[rows], sizes, rows
+    indexes, titles = np.arange(len(rows)) - (np.cumsum(counts) - counts - firsts).take(rows), titles.take(rows)
+    sizes = np.minimum(catalog.sizes.take(titles) - indexes * catalog.chunk_size, catalog.chunk_size)
+    return catalog.numbered(titles, indexes), sizes, rows

@@ -7,10 +7,9 @@ from pkgutil import resolve_name
 from typing import Any
 
 from edgebed.core.director import Cadence, Planner
-from edgebed.core.node import Node
+from edgebed.core.node import NewNode, Node
 from edgebed.core.policy_view import Cache, Network
 from edgebed.errors import PolicyError, UserError, suggestion
-from edgebed.model.catalog import stable_hash
 from edgebed.model.scenario import Readahead
 from edgebed.plugins import registry
 from edgebed.plugins.registry import Entry, Kind
@@ -97,10 +96,10 @@ class Policy:
     def readahead_in(self, network: Network) -> int:
         return network.readahead if self.readahead is None else self.readahead
 
-    def build_node(self, network: Network, cache: Cache, future: object = None) -> Node:
+    def build_node(self, network: Network, cache: Cache, future: object = None, new_node: NewNode = Node) -> Node:
         capacity = MAX_BYTES if hasattr(self.rule.cls, "unbounded") and cache.capacity_bytes else cache.capacity_bytes
         rule = self._build(self.rule, network, cache.name, cache=cache, capacity_bytes=capacity, future=future)
-        node = Node(network.catalog, capacity, rule, self.spec)
+        node = new_node(network.catalog, capacity, rule, self.spec)
         node.readahead = self.readahead_in(network) if cache.is_edge else 0
         cache.holdings = node.holdings
         return node
@@ -118,7 +117,7 @@ class Policy:
         return planner
 
     def _build(self, part: Entry, network: Network, place: str, **supplied: object) -> Any:
-        seed = stable_hash(f"{network.seed}/{place}") % 2**32
+        seed = network.seed_for(place)
         try:
             return construct(
                 part.cls, {**self.options, "network": network, "catalog": network.catalog, "seed": seed, **supplied}

@@ -82,6 +82,16 @@ def forecaster(name: str, *, source: str = "") -> Callable[[_Class], _Class]:
     return _register(name, "forecaster", source)
 
 
+def compilable(cls: _Class) -> _Class:
+    """Says that a rule keeps to what docs/plugins.md lists for the fast path. A subclass must say so again."""
+    cls._is_compilable = True  # type: ignore[attr-defined]
+    return cls
+
+
+def is_compilable(cls: type) -> bool:
+    return "_is_compilable" in vars(cls)
+
+
 @cache
 def _import_built_ins() -> None:
     for package in _BUILT_IN_PACKAGES:

@@ -206,7 +206,9 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
 
 
 def label_bound(result: Result, workload: Workload, policy: Policy) -> None:
-    result.sees_future = policy.sees_future
+    result.sees_future, result.caveat = policy.sees_future, None
+    if policy.sees_future:
+        result.caveat = getattr(policy.rule.cls, "caveat", None)
     if hasattr(policy.rule.cls, "bounds_equal_sizes_only"):
         sizes = workload.catalog.sizes[_counts(workload.trace.titles, len(workload.catalog)) > 0]
         if sizes.min() < sizes.max() or workload.spans(slice(0)) is not None:

@@ -17,7 +17,7 @@ from edgebed.model.plan import Plan
 from edgebed.model.scenario import ORIGIN
 
 FAILED = -1
-BULK_FROM_REQUESTS = 64  # below this, numpy's set-up costs more than it saves
+BULK_FROM_CHUNKS = 128  # below this, numpy's set-up costs more than it saves
 BLOCK_CHUNKS = 2**15  # one bulk step stays in the CPU's cache
 
 
@@ -34,7 +34,8 @@ class Hierarchy:
         self._missed_plans: dict[str, Plan] = {}
         self._paths = self._working_paths()
         self._depths = {name: len(path) for name, path in self._paths.items()}
-        self._block = max(1, BLOCK_CHUNKS // int(self._catalog.chunk_counts.mean() + 1))
+        self._mean_chunks = self._catalog.total_bytes // len(self._catalog) // self._catalog.chunk_size + 1
+        self._block = max(1, BLOCK_CHUNKS // self._mean_chunks)
 
     def sample(self) -> dict[str, Counters]:
         return {ORIGIN: copy(self.origin)} | {name: copy(node.holdings.counters) for name, node in self.nodes.items()}
@@ -72,7 +73,7 @@ class Hierarchy:
         self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8], spans: Ints | None = None
     ) -> None:
         """Serves requests in order and writes their hops."""
-        if self._down or self._reads_ahead or len(titles) < BULK_FROM_REQUESTS:
+        if self._down or self._reads_ahead or len(titles) * self._mean_chunks < BULK_FROM_CHUNKS:
             parts = repeat(None) if spans is None else spans.tolist()
             hops[:] = list(map(self.serve_one, titles.tolist(), regions.tolist(), parts))
             return
@@ -121,22 +122,33 @@ class Hierarchy:
         """No cache's decision depends on a cache above it, so each takes all its requests in one call."""
         chunks, sizes, rows = expand(self._catalog, titles, spans)
         missed_caches = np.zeros(len(chunks), np.int8)
-        chunk_regions = regions[rows]
+        chunk_regions = regions if len(chunks) == len(titles) else regions.take(rows)
         misses: dict[str, Ints] = {}
+        missed_bytes: dict[str, int] = {}
         for cache in self._network.caches:
             node = self.nodes[cache.name]
-            asked = arrivals(cache, chunk_regions, misses)
-            # A memoryview makes each number as it is needed, which is kinder to the CPU's cache than a list.
-            positions = np.fromiter(node.serve(chunks[asked].data), np.int64) if node.capacity_bytes else slice(None)
-            missed = misses[cache.name] = asked[positions]
-            _count(node, int(sizes[asked].sum()), int(sizes[missed].sum()))
+            if cache.is_edge and len(self._network.edges) == 1 and node.capacity_bytes:
+                asked_bytes, missed = int(sizes.sum()), node.serve_array(chunks)
+            else:
+                missed = asked = arrivals(cache, chunk_regions, misses)
+                below = sum(missed_bytes.pop(child.name) for child in cache.children)
+                asked_bytes = int(sizes.take(asked).sum()) if cache.is_edge else below
+                if node.capacity_bytes:
+                    missed = asked.take(node.serve_array(chunks.take(asked)))
+            misses[cache.name] = missed
+            missed_bytes[cache.name] = int(sizes.take(missed).sum()) if node.capacity_bytes else asked_bytes
+            _count(node, asked_bytes, missed_bytes[cache.name])
             missed_caches[missed] += 1
-        self.origin.origin_bytes += sum(int(sizes[missed].sum()) for missed in misses.values())
+        self.origin.origin_bytes += sum(missed_bytes.values())
+        if len(chunks) == len(titles) and spans is None:
+            return missed_caches
+        firsts = np.flatnonzero(np.append(True, rows[1:] != rows[:-1]))
         if spans is not None:
-            offsets = chunks // len(self._catalog) * self._catalog.chunk_size
+            chunk_size = self._catalog.chunk_size
+            offsets = (np.arange(len(rows)) - firsts[rows] + spans[rows, 0] // chunk_size) * chunk_size
             outside = np.maximum(spans[rows, 0] - offsets, 0) + np.maximum(offsets + sizes - spans[rows, 1], 0)
             self._discount(outside, chunk_regions, missed_caches)
-        return missed_caches if len(chunks) == len(titles) else missed_caches[np.diff(rows, prepend=-1) > 0]
+        return missed_caches.take(firsts)
 
     def _discount(self, outside_bytes: Ints, regions: NDArray[np.int16], hops: NDArray[np.int8]) -> None:
         for region in np.unique(regions).tolist():

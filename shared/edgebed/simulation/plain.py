@@ -6,7 +6,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from edgebed.compiled.choice import for_compiling, is_worth_compiling
+from edgebed.compiled.node import CannotCompileError
 from edgebed.core.director import Director, planning_rows
+from edgebed.core.node import NewNode, Node
 from edgebed.errors import PolicyError
 from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN
 from edgebed.model.events import under
@@ -20,17 +23,30 @@ from edgebed.traces.workload import Workload
 
 
 class Simulation:
-    def __init__(self, workload: Workload, policy: Policy) -> None:
-        self.workload = workload
+    def __init__(self, workload: Workload, policy: Policy, *, may_compile: bool = True) -> None:
         self.policy = policy
+        self._warnings: list[str] = []
+        if may_compile and is_worth_compiling(workload, policy):
+            try:
+                self._set_up(*for_compiling(workload))
+                return
+            except (CannotCompileError, PolicyError) as error:
+                # A bound compiles the caches below it while it is being built.
+                if not isinstance(cause := error.__cause__ if isinstance(error, PolicyError) else error, CannotCompileError):
+                    raise
+                self._warnings.append(f"It ran interpreted, with the same results, as it cannot be compiled: {cause}")
+        self._set_up(workload, Node)
+
+    def _set_up(self, workload: Workload, new_node: NewNode) -> None:
+        self.workload, policy = workload, self.policy
         network = self.network = workload.network()
-        future = Future(workload)
+        future = Future(workload, new_node)
         if workload.scenario.events and "future" in parameters_of(policy.rule.cls):
             raise PolicyError(f"policy {policy.spec} cannot foresee a scenario's events")
         if policy.readahead_in(network) and "future" in parameters_of(policy.rule.cls):
             raise PolicyError(f"policy {policy.spec} cannot foresee what --readahead will fetch")
         planner = policy.build_planner(network, future)
-        self.hierarchy = Hierarchy(network, lambda cache: policy.build_node(network, cache, future))
+        self.hierarchy = Hierarchy(network, lambda cache: policy.build_node(network, cache, future, new_node))
         self.director = None if planner is None else Director(network, planner, policy.spec)
         self._down: set[str] = set()
         self.hops = np.zeros(len(workload), np.int8)
@@ -59,6 +75,7 @@ class Simulation:
             record.tiers[counted], record.latency_ms[counted] = self._outcomes(slice(start, stop), topology)
         result = summarise(workload, self.policy.spec, "simulated", record)
         label_bound(result, workload, self.policy)
+        result.warnings += self._warnings
         return result
 
     def warm_up(self, on_progress: Callable[[int], None] = lambda done: None) -> None:

@@ -24,7 +24,7 @@ def simulation_of(workload: Workload, policy: Policy) -> "Simulation | TimedSimu
 class TimedSimulation:
     def __init__(self, workload: Workload, policy: Policy) -> None:
         self.workload, self.policy = workload, policy
-        self._plain = Simulation(workload, policy)
+        self._plain = Simulation(workload, policy, may_compile=False)
         self._clock = VirtualClock()
         self.record = Record.timed(workload)
 

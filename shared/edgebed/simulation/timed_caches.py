@@ -1,6 +1,6 @@
 """Caches whose fills take time: the services' rules for fills and links, with a virtual clock and no bytes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from edgebed.core.director import Round
@@ -108,7 +108,7 @@ class Download:
         self,
         edge: TimedCache,
         link: LinkQueue | None,
-        chunks: range,
+        chunks: Sequence[ChunkId],
         span: Span | None,
         then: Callable[["Download"], object],
     ) -> None:

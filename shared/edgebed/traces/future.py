@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.core.node import EvictionRule, Node
+from edgebed.core.node import EvictionRule, NewNode, Node
 from edgebed.core.policy_view import Cache, arrivals
 from edgebed.model.catalog import Ints, expand
 from edgebed.model.plan import Slot
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 @dataclass(eq=False)
 class Future:
     workload: "Workload"
+    new_node: NewNode = Node
+
+    def seed_of(self, cache: Cache) -> int:
+        return self.workload.network().seed_for(cache.name)
 
     def requests_in(self, slot: Slot) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
         """Titles and regions."""
@@ -28,6 +32,8 @@ class Future:
 
     def arrivals(self, cache: Cache, rule_for: Callable[[Cache], EvictionRule]) -> Ints:
         """The chunks that a cache will be asked for, if the caches below it run these rules and no planner."""
+        if not cache.capacity_bytes:
+            return np.empty(0, np.int64)
         chunks, _ = self._requests
         return chunks[self._positions(cache, rule_for)]
 
@@ -48,6 +54,6 @@ class Future:
         for child in cache.children:
             if child.name not in self._known_misses:
                 asked = self._positions(child, rule_for)
-                node = Node(self.workload.catalog, child.capacity_bytes, rule_for(child), "belady")
-                self._known_misses[child.name] = asked[node.serve(chunks[asked].tolist())]
+                node = self.new_node(self.workload.catalog, child.capacity_bytes, rule_for(child), "belady")
+                self._known_misses[child.name] = asked[node.serve_array(chunks[asked])]
         return arrivals(cache, regions, dict(self._known_misses))

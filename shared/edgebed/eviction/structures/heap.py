@@ -11,6 +11,9 @@ class Heap:
         self._heap: list[tuple[float, int, ChunkId]] = []
         self._changes = 0
 
+    def __len__(self) -> int:
+        return len(self._entries)
+
     def set(self, chunk: ChunkId, priority: float) -> None:
         self._changes += 1
         self._entries[chunk] = entry = (priority, self._changes, chunk)

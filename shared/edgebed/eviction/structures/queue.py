@@ -4,9 +4,13 @@ from edgebed.model.catalog import ChunkId
 
 
 class Queue(OrderedDict[ChunkId, int]):
-    """Chunks with their sizes, the oldest first, for rules that divide a cache into segments."""
+    """Chunks with their sizes, the oldest first."""
 
-    bytes = 0
+    __slots__ = ("bytes",)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.bytes = 0
 
     @property
     def oldest(self) -> ChunkId:

@@ -1,0 +1,57 @@
+"""Decides whether a simulation is compiled."""
+
+import mmap
+import os
+from dataclasses import replace
+
+from edgebed.compiled.node import CannotCompileError, CompiledNode
+from edgebed.compiled.packed_catalog import PackedCatalog
+from edgebed.core.node import EvictionRule, NewNode, Node
+from edgebed.errors import UserError
+from edgebed.model.catalog import Catalog
+from edgebed.plugins.policy import Policy
+from edgebed.plugins.registry import is_compilable
+from edgebed.traces.workload import Workload
+from edgebed.units import machine_memory_bytes
+
+VARIABLE = "EDGEBED_COMPILE"
+FEWEST_CHUNKS = 1_500_000  # interpreted, so many take about as long as importing numba and loading its code
+_ROW_BYTES = 64  # the most that a built-in rule keeps for a chunk, but for lhd
+_REQUESTS_SAMPLED = 10_000
+
+
+def is_worth_compiling(workload: Workload, policy: Policy) -> bool:
+    """Planners, players and read-ahead run interpreted between requests, and would take nearly all the time."""
+    if (setting := os.environ.get(VARIABLE) or "auto") not in ("auto", "always", "never"):
+        raise UserError(f"{VARIABLE} is {setting!r}, and must be auto, always or never")
+    if setting == "never" or workload.viewers or not is_compilable(policy.rule.cls):
+        return False
+    if setting == "always":
+        return all(part.is_built_in for part in policy.parts[1:])
+    is_alone = policy.planner is None and not policy.readahead_in(workload.network())
+    return is_alone and _chunks_asked(workload) >= FEWEST_CHUNKS
+
+
+def for_compiling(workload: Workload) -> tuple[Workload, NewNode]:
+    """The workload with its chunks renumbered, and how to make its nodes."""
+    catalog, caches = PackedCatalog(workload.catalog), workload.network().caches
+    asked, table_bytes = _chunks_asked(workload), catalog.chunk_count * _ROW_BYTES
+    # A request touches a page for its first chunk, and a run of rows for the others.
+    touched_bytes = 2 * mmap.PAGESIZE * len(workload) + asked * _ROW_BYTES
+    shares = [len(cache.regions) / workload.scenario.regions for cache in caches if cache.capacity_bytes]
+    if sum(min(table_bytes, share * touched_bytes) for share in shares) > machine_memory_bytes() / 2:
+        raise CannotCompileError("its tables might not fit this machine's memory")
+    is_dense = asked * min(shares, default=1) >= catalog.chunk_count
+
+    def new_node(catalog: Catalog, capacity_bytes: int, rule: EvictionRule, policy: str) -> Node:
+        if not capacity_bytes:
+            return Node(catalog, capacity_bytes, rule, policy)
+        return CompiledNode(catalog, capacity_bytes, rule, policy, is_dense)
+
+    return replace(workload, catalog=catalog), new_node
+
+
+def _chunks_asked(workload: Workload) -> float:
+    """Roughly."""
+    lengths = workload.lengths(slice(None, None, max(1, len(workload) // _REQUESTS_SAMPLED)))
+    return len(workload) * float((-(-lengths // workload.catalog.chunk_size)).clip(1).mean())

@@ -1,0 +1,58 @@
+"""Compiles a node's loop with its rule, or finds it on disk."""
+
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+from numba import njit, types
+from numba.core.errors import NumbaError
+
+from edgebed.compiled.object_types import Object, preload
+
+_AHEAD = 16  # requests; their rows are on the way into the CPU's cache while those before them are served
+
+
+def _drive(node: Any, chunks: Any, positions: Any) -> Any:
+    missed = node.missed
+    missed.count = 0
+    for start in range(0, len(chunks), _AHEAD):
+        for chunk in chunks[start + _AHEAD : start + 2 * _AHEAD]:
+            preload(node.row_starts, chunk)
+            preload(node.row_ends, chunk)
+            preload(node.catalog._sizes, min(chunk, len(node.catalog) - 1))
+        missed.count, group = 0, chunks[start : start + _AHEAD]
+        node._take(group, missed)
+        for place in range(missed.count):
+            positions[node.miss_count + place] = start + missed.positions[place]
+        node.miss_count += missed.count
+
+
+@cache
+def loop_for(kind: Object) -> Callable[..., None]:
+    """Takes a node's address, the chunks asked for, and an array for the positions of the misses."""
+    # A function of its own name has its own files in numba's cache, so processes cannot mix two rules up.
+    drive = FunctionType(_drive.__code__, globals())
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    drive.__qualname__ = f"drive_{sha256(kind.name.encode() + sources).hexdigest()[:24]}"
+    signature = (kind, types.int64[::1], types.int64[::1])
+    try:
+        try:
+            dispatcher = njit(cache=True, nogil=True)(drive)
+            dispatcher.compile(signature)
+        except (RuntimeError, OSError):  # no folder can be written to
+            dispatcher = njit(nogil=True)(drive)
+            dispatcher.compile(signature)
+    except NumbaError as error:
+        raise ValueError(_cause_in(str(error))) from error
+    loop: Callable[..., None] = dispatcher.overloads[signature].entry_point
+    return loop
+
+
+def _cause_in(message: str) -> str:
+    """The first line of numba's report that is more than a heading, and the first place in a rule that it names."""
+    lines = [line.strip() for line in message.splitlines() if line.strip()]
+    cause = next((line for line in lines if not line.startswith("Failed in")), "")
+    return " ".join([cause, *[line.rstrip(":") for line in lines if line.startswith("File ")][:1]])

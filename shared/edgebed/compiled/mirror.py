@@ -1,0 +1,116 @@
+"""Lays objects' fields out as words for compiled code, and carries the changes back."""
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from functools import cache, cached_property
+from hashlib import sha256
+from inspect import getattr_static
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+from numba import from_dtype, types
+
+from edgebed.compiled.object_types import SHAPES, Column, Method, Object
+from edgebed.plugins.registry import is_compilable
+
+_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
+
+
+class Mirror:
+    """Of an object and all that it refers to. Attributes of other types are left out, and cannot be compiled."""
+
+    def __init__(self, root: object) -> None:
+        self._mirrored: dict[int, tuple[Object, int]] = {}
+        self._objects: dict[int, object] = {}
+        self._numbers: list[tuple[object, str, Any, int, type]] = []
+        self._references: list[tuple[object, str, Any, int]] = []
+        self.kind, self.address = self._mirror(root)
+
+    def push(self) -> None:
+        for owner, name, words, place, _ in self._numbers:
+            words[place] = getattr(owner, name)
+        for owner, name, words, place in self._references:
+            words[place] = self._mirrored[id(getattr(owner, name))][1]
+
+    def pull(self) -> None:
+        for owner, name, words, place, scalar in self._numbers:
+            object.__setattr__(owner, name, scalar(words[place]))
+        for owner, name, words, place in self._references:
+            object.__setattr__(owner, name, self._objects[words[place]])
+
+    def _mirror(self, owner: object) -> tuple[Object, int]:
+        if id(owner) not in self._mirrored:
+            shape, values = {}, list[int]()
+            for name, value in _attributes(owner):
+                if field := self._field(value):
+                    shape[name] = len(values), field[0]
+                    values += field[1]
+            words = np.array([*values, 0], np.int64)
+            whole, fractional = words.data, words.view(np.float64).data
+            for name, (place, kind) in shape.items():
+                if isinstance(kind, Object):
+                    self._references.append((owner, name, whole, place))
+                elif (scalar := type(getattr(owner, name))) in _SCALARS:
+                    self._numbers.append((owner, name, fractional if scalar is float else whole, place, scalar))
+            # This row keeps the words alive, also of an object that has no number.
+            self._objects[-id(owner)], self._objects[words.ctypes.data] = words, owner
+            digest = sha256(f"{shape}{_code_of(type(owner))}".encode()).hexdigest()[:24]
+            SHAPES[name := f"{type(owner).__name__}_{digest}"] = type(owner), shape
+            self._mirrored[id(owner)] = Object(name), words.ctypes.data
+        return self._mirrored[id(owner)]
+
+    def _field(self, value: Any) -> tuple[Any, list[int]] | None:
+        """Its type and its words. Those of a number are written by `push`."""
+        if type(value) in _SCALARS:
+            return _SCALARS[type(value)], [0]
+        if isinstance(value, memoryview | array | np.ndarray) and (cells := np.asarray(value)).ndim == 1:
+            stride = value.strides[0] if isinstance(value, memoryview) else cells.strides[0]
+            is_plain = cells.dtype in (np.int32, np.int64, np.float64)
+            return (Column(from_dtype(cells.dtype), stride), [cells.ctypes.data, len(cells)]) if is_plain else None
+        if isinstance(value, MethodType) and _is_mirrored(value.__self__):
+            kind, address = self._mirror(value.__self__)
+            return Method(kind, value.__name__), [address]
+        if isinstance(value, tuple) and value and all(map(_is_mirrored, value)):
+            kinds, addresses = zip(*map(self._mirror, value), strict=True)
+            return (types.UniTuple(kinds[0], len(kinds)), list(addresses)) if len(set(kinds)) == 1 else None
+        if _is_mirrored(value):
+            kind, address = self._mirror(value)
+            return kind, [address]
+        return None
+
+
+def _is_mirrored(value: object) -> bool:
+    return is_compilable(type(value))
+
+
+def _attributes(owner: Any) -> Iterator[tuple[str, object]]:
+    names = vars(owner) if hasattr(owner, "__dict__") else [each.name for each in fields(owner)] * is_dataclass(owner)
+    for name in sorted(names):
+        if not isinstance(getattr_static(type(owner), name, None), cached_property):
+            yield name, getattr(owner, name)
+
+
+@cache
+def _code_of(cls: type) -> str:
+    """Changes with the methods, and with the constants that they name, which are compiled in."""
+    members = [member for base in cls.__mro__[:-1] for member in vars(base).values()]
+    functions = [member.fget if isinstance(member, property) else member for member in members]
+    return "".join(_text_of(each.__code__, each) for each in functions if isinstance(each, FunctionType))
+
+
+def _text_of(code: CodeType, function: FunctionType) -> str:
+    named = [function.__globals__.get(name) for name in code.co_names]
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    values = [*code.co_consts, *named, *enclosed, function.__defaults__]
+    texts = (_text_of(each, function) if isinstance(each, CodeType) else _constant(each) for each in values)
+    return f"{code.co_name}{code.co_code.hex()}{code.co_names}{list(texts)}"
+
+
+def _constant(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return sha256(value.tobytes()).hexdigest()
+    if isinstance(value, tuple):
+        return str([_constant(each) for each in value])
+    return repr(value) if isinstance(value, int | float | str | np.number) else getattr(value, "__name__", "")

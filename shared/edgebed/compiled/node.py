@@ -1,0 +1,114 @@
+"""A node that serves arrays of requests with compiled code. All else runs as ever, on the same columns."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+
+from edgebed.compiled.columns import Field, lay_out
+from edgebed.compiled.packed_catalog import PackedCatalog
+from edgebed.compiled.twins import TWINS, SizesTwin, Twin
+from edgebed.core.node import EvictionRule, Node
+from edgebed.core.policy_view import Holdings
+from edgebed.errors import PolicyError
+from edgebed.model.catalog import Catalog, ChunkId, Ints
+from edgebed.model.counters import Counters
+from edgebed.plugins.registry import compilable, is_compilable
+
+_MOST_IN_A_GROUP = 64  # at least what the compiler's loop hands over at once
+
+compilable(Holdings)
+compilable(Counters)
+
+
+class CannotCompileError(Exception):
+    pass
+
+
+@compilable
+class CompiledNode(Node):
+    def __init__(self, catalog: Catalog, capacity_bytes: int, rule: EvictionRule, policy: str, is_dense: bool) -> None:
+        """`is_dense` says that most of the catalogue's chunks will be asked for, or lie near one that is."""
+        assert isinstance(catalog, PackedCatalog)
+        super().__init__(catalog, capacity_bytes, rule, policy)
+        idle = _NoHooks()
+        self._on_miss, self._admit = self._on_miss or idle.on_miss, self._admit or idle.admit
+        self.on_drop, self._own_rule = idle.on_drop, rule
+        self.missed, self.miss_count = _Positions(), 0
+        try:
+            self._lay_out(catalog.chunk_count, is_dense)
+            from edgebed.compiled.compiler import loop_for
+            from edgebed.compiled.mirror import Mirror
+
+            self._mirror = Mirror(self)
+            self._loop = loop_for(self._mirror.kind)
+        except Exception as error:
+            raise CannotCompileError(str(error) or repr(error)) from error
+
+    def serve_array(self, chunks: Ints) -> Ints:
+        if self._rule is not self._own_rule:  # a plan has pinned chunks
+            return super().serve_array(chunks)
+        positions, self.miss_count = np.empty(len(chunks), np.int64), 0
+        try:
+            self._mirror.push()
+            self._loop(self._mirror.address, np.ascontiguousarray(chunks, np.int64), positions)
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+        self._mirror.pull()
+        return positions[: self.miss_count]
+
+    def _lay_out(self, rows: int, is_dense: bool) -> None:
+        held: Any = SizesTwin()
+        unused: Any = SizesTwin()
+        self.held = self.holdings.chunks = held
+        self._unused = unused
+        swapped: dict[int, tuple[Twin, object]] = {}
+        _swap_structures(self._rule, swapped)
+        twins: list[Twin] = [held, *(twin for twin, _ in swapped.values())]
+        by_chunk = _fields(twins, "by_chunk")
+        cells = lay_out(by_chunk, rows, is_dense=is_dense).view(np.int32).reshape(rows, -1)
+        self.row_starts, self.row_ends = cells[:, 0].data, cells[:, -1].data
+        for fields in (_fields([unused], "by_chunk"), *(_fields([twin], "by_place") for twin in twins)):
+            if fields:
+                lay_out(fields, rows, is_dense=False)
+        for twin, original in swapped.values():
+            twin.fill_from(original)
+
+
+def _fields(twins: list[Twin], which: str) -> list[Field]:
+    return [(twin, name, code) for twin in twins for name, code in getattr(twin, which).items()]
+
+
+def _swap_structures(value: Any, swapped: dict[int, tuple[Twin, object]]) -> Any:
+    """The value with a twin for each structure in it."""
+    if type(value) in TWINS:
+        return swapped.setdefault(id(value), (TWINS[type(value)](), value))[0]
+    if type(value) is tuple:
+        return tuple(_swap_structures(each, swapped) for each in value)
+    if is_compilable(type(value)) and not isinstance(value, Catalog):
+        vars(value).update({name: _swap_structures(each, swapped) for name, each in vars(value).items()})
+    return value
+
+
+@compilable
+class _NoHooks:
+    def on_miss(self, chunk: ChunkId, size: int) -> None:
+        pass
+
+    def admit(self, chunk: ChunkId, size: int) -> bool:
+        return True
+
+    def on_drop(self, chunk: ChunkId) -> None:
+        pass
+
+
+@compilable
+class _Positions:
+    """Stands in for the list of misses."""
+
+    def __init__(self) -> None:
+        self.positions, self.count = array("q", [0] * _MOST_IN_A_GROUP), 0
+
+    def append(self, position: int) -> None:
+        self.positions[self.count] = position
+        self.count += 1

@@ -1,0 +1,91 @@
+"""A catalogue whose chunks are numbered without gaps, so that they can index arrays."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from edgebed.model.catalog import Catalog, ChunkId, Ints, Part, Span
+from edgebed.plugins.registry import compilable
+
+_SIGNPOSTS_PER_TITLE = 4
+
+
+@compilable
+class PackedCatalog(Catalog):
+    """First chunks keep their titles' numbers. After them come each title's later chunks, side by side."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        super().__init__(**{each.name: getattr(catalog, each.name) for each in fields(Catalog) if each.init})
+        self._titles, self._sizes = len(catalog), np.ascontiguousarray(catalog.sizes, np.int64).data
+        is_chunked = catalog.largest_bytes > catalog.chunk_size
+        # Each title's second chunk, and the end. Untouched zeros take no memory.
+        self._second_chunks: Ints = np.zeros(len(catalog) + 1, np.int64)
+        if is_chunked:
+            np.cumsum(catalog.chunk_counts - 1, out=self._second_chunks[1:])
+            self._second_chunks += len(catalog)
+        self.chunk_count = max(self._second_chunks.item(-1), len(catalog))
+        self._seconds = self._second_chunks.data
+        # The title of every 2**shift-th later chunk narrows the search for any other's.
+        self._shift = ((self.chunk_count - len(catalog)) // (_SIGNPOSTS_PER_TITLE * len(catalog))).bit_length()
+        posts = np.arange(len(catalog), self.chunk_count + (1 << self._shift), 1 << self._shift)
+        self._signposts = np.minimum(self._second_chunks.searchsorted(posts, "right") - 1, len(catalog) - 1).data
+
+    def __len__(self) -> int:
+        return self._titles
+
+    @property
+    def short_chunks(self) -> Any:
+        return _Sizes(self)
+
+    def numbered(self, titles: Ints, indexes: Ints) -> Ints:
+        return np.where(indexes == 0, titles, self._second_chunks.take(titles) + indexes - 1)
+
+    def chunks(self, title: int, span: Span | None = None) -> Sequence[ChunkId]:
+        indexes = range(self._seconds[title + 1] - self._seconds[title] + 1)
+        touched = indexes if span is None else indexes[self._touched(span)]
+        return [self._seconds[title] + index - 1 if index else title for index in touched]
+
+    def chunks_of(self, titles: Iterable[int], part: Part = "whole") -> list[ChunkId]:
+        if part == "first":
+            return list(titles)
+        return [chunk for title in titles for chunk in self.chunks(title)[part == "rest" :]]
+
+    def has_chunk(self, chunk: ChunkId) -> bool:
+        return 0 <= chunk < self.chunk_count
+
+    def title_of(self, chunk: ChunkId) -> int:
+        if chunk < self._titles:
+            return chunk
+        post = (chunk - self._titles) >> self._shift
+        low, high = self._signposts[post], self._signposts[post + 1]
+        while low < high:
+            middle = (low + high + 1) >> 1
+            if self._seconds[middle] <= chunk:
+                low = middle
+            else:
+                high = middle - 1
+        return low
+
+    def index_of(self, chunk: ChunkId) -> int:
+        return 0 if chunk < self._titles else chunk - self._seconds[self.title_of(chunk)] + 1
+
+    def title_bytes(self, chunk: ChunkId) -> int:
+        return self._sizes[self.title_of(chunk)]
+
+    def chunk_bytes(self, chunk: ChunkId) -> int:
+        title = self.title_of(chunk)
+        index = 0 if chunk < self._titles else chunk - self._seconds[title] + 1
+        return min(self._sizes[title] - index * self.chunk_size, self.chunk_size)
+
+
+@compilable
+class _Sizes:
+    """Stands in for `Catalog.short_chunks`."""
+
+    def __init__(self, catalog: PackedCatalog) -> None:
+        self._catalog = catalog
+
+    def get(self, chunk: ChunkId, default: int) -> int:
+        return self._catalog.chunk_bytes(chunk)

@@ -1,0 +1,10 @@
+"""What rules are built from. Each has a twin over arrays in `edgebed.compiled`, or is made of those that have."""
+
+from edgebed.eviction.structures.bag import Bag
+from edgebed.eviction.structures.counts import Counts
+from edgebed.eviction.structures.heap import Heap
+from edgebed.eviction.structures.queue import Queue
+from edgebed.model.catalog import NO_CHUNK
+from edgebed.plugins.registry import compilable
+
+__all__ = ["NO_CHUNK", "Bag", "Counts", "Heap", "Queue", "compilable"]

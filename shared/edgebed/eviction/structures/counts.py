@@ -1,0 +1,17 @@
+from edgebed.model.catalog import ChunkId
+
+
+class Counts(dict[ChunkId, int]):
+    """A whole number for each chunk: 0 until it is set."""
+
+    def __missing__(self, chunk: ChunkId) -> int:
+        return 0
+
+    def forget(self, chunk: ChunkId) -> None:
+        """Back to 0, which frees its memory."""
+        self.pop(chunk, None)
+
+    def halve(self) -> None:
+        halves = {chunk: count >> 1 for chunk, count in self.items() if count >> 1}
+        self.clear()
+        self.update(halves)
