@@ -37,7 +37,7 @@ def check_policies(workload: Workload) -> list[Policy]:
     policies = [Policy.parse(spec) for spec in workload.scenario.policies]
     for policy in policies:
         policy.require_live()
-        Simulation(workload, policy)
+        Simulation(workload, policy, may_compile=False)
     return policies
 
 
@@ -90,7 +90,8 @@ def finish(
         raise problem
     if was_interrupted:
         raise typer.Exit(INTERRUPTED_STATUS)
-    if any(result.errors for result in results) and not workload.scenario.events:
+    has_errors = any(result.errors for result in results) and not workload.scenario.events
+    if has_errors or any(result.status == "degraded" for result in results):
         raise typer.Exit(1)
 
 

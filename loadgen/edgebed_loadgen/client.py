@@ -12,7 +12,7 @@ from yarl import URL
 from edgebed.model.catalog import ChunkId, Span
 from edgebed.model.counters import ERROR
 from edgebed.model.plan import Request
-from edgebed.protocol.cache_status import tier_of, tier_of_x_cache
+from edgebed.protocol.cache_status import entries_of, has_waited, tier_of, tier_of_x_cache
 from edgebed.protocol.content_folder import ContentFolder, FileChanged
 from edgebed.protocol.generated_content import chunk_body, is_chunk_body
 from edgebed.protocol.messages import ORDERED_HEADER
@@ -79,8 +79,8 @@ class ContentClient:
                     response, [segment] if segment is not None else self._catalog.chunks(request.title, span), span
                 ):
                     return self._failed("wrong bytes")
-                is_delayed = "collapsed" in response.headers.get("Cache-Status", "")
-                return Answer(self._tier(response), arrived, perf_counter(), is_delayed)
+                met = ",".join(response.headers.getall("Cache-Status", ()))
+                return Answer(self._tier(response, met), arrived, perf_counter(), has_waited(met))
         except TimeoutError:
             return self._failed("timed out")
         except (aiohttp.ClientPayloadError, EOFError):
@@ -92,7 +92,7 @@ class ContentClient:
 
     def warnings(self) -> list[str]:
         failures = ", ".join(f"{count:,} {why}" for why, count in self.failures.items())
-        unlabelled = f"{self._unlabelled:,} responses had neither Cache-Status nor X-Cache, and count as misses."
+        unlabelled = f"{self._unlabelled:,} responses had neither a sound Cache-Status nor X-Cache, and count as misses."
         return [f"Requests failed: {failures}."] * bool(failures) + [unlabelled] * bool(self._unlabelled)
 
     def _url(self, region: int, title: int) -> URL:
@@ -103,13 +103,13 @@ class ContentClient:
         )
         return url
 
-    def _tier(self, response: aiohttp.ClientResponse) -> int:
+    def _tier(self, response: aiohttp.ClientResponse, cache_status: str) -> int:
         """X-Cache comes first: our caches never send it, and another cache may repeat a stored Cache-Status."""
         headers = response.headers
         if entries := headers.getall("X-Cache", None) or headers.getall("X-Cache-Status", None):
             return tier_of_x_cache(",".join(entries))
-        self._unlabelled += "Cache-Status" not in headers
-        return tier_of(",".join(headers.getall("Cache-Status", ())))
+        self._unlabelled += not entries_of(cache_status)
+        return tier_of(cache_status)
 
     async def _has_right_body(
         self, response: aiohttp.ClientResponse, chunks: Sequence[ChunkId], span: Span | None

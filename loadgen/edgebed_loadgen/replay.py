@@ -192,7 +192,9 @@ class Replay:
         so_far, whole = self._record.first(self._sent), len(self._record.tiers)
         self._stage.complete(so_far)
         result = summarise(self._workload, self._policy, self._workload.scenario.pace, so_far)
-        result.warnings = [*self._stage.warnings, *lateness_warning(self._late, self._left), *self._client.warnings()]
+        if self._stage.faults and result.status == "complete":
+            result.status = "degraded"
+        result.warnings = [*self._stage.faults, *self._stage.warnings, *lateness_warning(self._late, self._left), *self._client.warnings()]
         if self._sent < whole:
             result.status = "interrupted"
             result.warnings.append(f"Interrupted after {self._sent:,} of {whole:,} requests.")

@@ -1,5 +1,6 @@
 """`data get`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,8 +12,13 @@ app = typer.Typer(no_args_is_help=True, help="Download data sets.", rich_markup_
 
 
 @app.command()
-def get(name: Annotated[str, typer.Argument(help=", ".join(DOWNLOADS))]) -> None:
+def get(
+    name: Annotated[str, typer.Argument(help=", ".join(DOWNLOADS))],
+    copy: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="Take this copy of its zip, checked in the same way.")
+    ] = None,
+) -> None:
     """Download a MovieLens data set, check it, keep it for this user and print its path."""
-    if name in DOWNLOADS and archive_path(name).is_file():
+    if name in DOWNLOADS and archive_path(name).is_file() and copy is None:
         say(TERMS)
-    print(get_data_set(name))
+    print(get_data_set(name, copy))

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import numpy as np
 import typer
 
+from edgebed.model.redis_url import without_password
 from edgebed.scenario_file import load_scenario
 from edgebed.traces.viewing.memory import require_memory
 from edgebed.traces.workload import workload_or_synthetic
@@ -59,7 +60,7 @@ def up(
     with suppress(KeyboardInterrupt), LocalTestbed(workload, port, host) as testbed:
         names = testbed.deployment.services
         pids = {name: str(process.pid) for name, process in testbed.processes.items()}
-        stores = {name: url.rpartition("@")[2] for name, url in testbed.redis_urls.items()}
+        stores = {name: without_password(url) for name, url in testbed.redis_urls.items()}
         print_table(
             ["service", "URL", "Redis", "process"],
             ([name, testbed.url(name), stores.get(name, ""), pids[name]] for name in names),

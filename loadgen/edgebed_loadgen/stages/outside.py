@@ -28,6 +28,7 @@ class OutsideCaches:
         """With `origin`, that testbed's origin is given that workload's catalogue, and its bytes are counted."""
         self.edge_urls = [url if "://" in url else f"http://{url}" for url in urls]
         self.warnings = {"It keeps its own capacity and what it held before, and has no emulated links.": None}
+        self.faults = origin[0].faults if origin else {}
         self._session = session
         self._origin = origin
 

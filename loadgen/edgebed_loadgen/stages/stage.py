@@ -16,7 +16,8 @@ from edgebed.traces.workload import Workload
 class Stage(Protocol):
     edge_urls: list[str]
     warnings: dict[str, None]
-    """An ordered set."""
+    faults: dict[str, None]
+    """Ordered sets. A fault is a warning of something that has changed the figures."""
 
     async def open(self, workload: Workload, policy: str) -> list[int]:
         """Gets ready, and returns the rows before which the clock must advance."""

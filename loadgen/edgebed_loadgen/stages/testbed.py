@@ -34,6 +34,7 @@ class Testbed:
     def __init__(self, control: Control) -> None:
         self.edge_urls: list[str] = []
         self.warnings: dict[str, None] = {}
+        self.faults: dict[str, None] = {}
         self._control = control
         self._short_of_cpu: list[tuple[float, dict[str, float]]] = []
         """At the first sample and the latest: the time, and each service's seconds so far."""
@@ -44,6 +45,10 @@ class Testbed:
         started = RunStarted.model_validate(await self._control.call("PUT", "/run", spec))
         self.edge_urls = [node.url for node in await self._control.nodes() if node.role == "edge"]
         self._first = self._stats = await self._control.stats()
+        for node in self._first.nodes.values():
+            if node.unfit_store:
+                await self.close()
+                raise UserError(f"{node.name}: {node.unfit_store}")
         return planning_rows(workload.trace.times, workload.scenario.slot_s, started.cadence)
 
     async def fast_forward(
@@ -81,7 +86,7 @@ class Testbed:
         except ControllerUnavailable:
             if not must:
                 return None
-            self.warnings["The controller was down at an end of the replay, so byte counts are incomplete."] = None
+            self.faults["The controller was down at an end of the replay, so byte counts are incomplete."] = None
         return {name: node.counters for name, node in self._stats.nodes.items()}
 
     def complete(self, record: Record) -> None:
@@ -104,7 +109,7 @@ class Testbed:
         try:
             await self._control.call(method, path, body)
         except ControllerUnavailable:
-            self.warnings["The controller could not be reached for a while, so plans came late or not at all."] = None
+            self.faults["The controller could not be reached for a while, so plans came late or not at all."] = None
 
     def _checked(self, stats: ControllerStats) -> ControllerStats:
         if stats.policy_fault:
@@ -112,23 +117,26 @@ class Testbed:
         if stats.run != self._first.run:
             raise UserError("another replay has taken over this testbed; it runs one at a time")
         if stats.policy != self._first.policy:
-            self.warnings[f"The policy was switched to {stats.policy} during the replay."] = None
+            self.faults[f"The policy was switched to {stats.policy} during the replay."] = None
         if stats.lost_log_entries:
-            self.warnings["The controller fell behind, and the planner missed some requests."] = None
+            self.faults["The controller fell behind, and the planner missed some requests."] = None
         shortages = {name: node.short_of_cpu_s for name, node in stats.nodes.items()} | {
             "controller": stats.short_of_cpu_s
         }
         self._short_of_cpu[1:] = [(monotonic(), shortages)]
         for name, node in stats.nodes.items():
             if node.health == "busy":
-                self.warnings[f"{name} was too busy to answer the controller in time: it was short of CPU."] = None
+                notes = self.faults if self._scenario.pace == "ordered" else self.warnings
+                notes[f"{name} was too busy to answer the controller in time: it was short of CPU."] = None
             if (node.problem or "").startswith("going around") and not self._scenario.events:
-                self.warnings[f"{name} was {node.problem}, which did not answer it in time."] = None
+                self.faults[f"{name} was {node.problem}, which did not answer it in time."] = None
             before = self._stats.nodes[name]
             if node.health in ("starting", "down"):
-                self.warnings[f"{name} was down during the replay."] = None
+                self.faults[f"{name} was down during the replay."] = None
             if node.health == "degraded" or node.recoveries > before.recoveries:
-                self.warnings[f"{name} was degraded during the replay."] = None
+                self.faults[f"{name} was degraded during the replay."] = None
+            if node.counters.refused_writes:
+                self.faults[f"{name}'s Redis ran out of memory, and refused to store some chunks."] = None
             if node.epoch != before.epoch:
-                self.warnings[f"{name} restarted, so its last byte counts before that are missing."] = None
+                self.faults[f"{name} restarted, so its last byte counts before that are missing."] = None
         return stats

@@ -5,6 +5,7 @@ from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from secrets import token_hex
+from time import monotonic
 
 from edgebed.core.fills import Fill, Fills, Waiter
 from edgebed.core.node import Node
@@ -14,8 +15,9 @@ from edgebed.model.counters import CENTRAL, EDGE, ORIGIN, Counters
 from edgebed.model.plan import Plan
 from edgebed.model.topology import Site
 from edgebed_services.cache.buffer import MemoryBuffer
-from edgebed_services.cache.redis_channel import RedisDown
+from edgebed_services.cache.redis_channel import RedisDown, RedisFull
 from edgebed_services.cache.store import ChunkStore
+from edgebed_services.cache.tenancy import Tenancy, Unfit
 from edgebed_services.cache.upstream import Fetched, Upstream
 from edgebed_services.node.content_route import Via
 from edgebed_services.node.link import EmulatedLink
@@ -61,6 +63,7 @@ class LiveCache:
         self.has_plan = False
         self.problem = "the index is being rebuilt from Redis"
         self.policy_fault: str | None = None
+        self.unfit_store: str | None = None
         self.changed: set[ChunkId] = set()
         """Chunks that came or went since the controller last asked."""
         self._dropped_while_written: set[ChunkId] = set()
@@ -68,26 +71,35 @@ class LiveCache:
         self._links = links
         self._counters = node.holdings.counters = counters
         self._name = site.name.encode()
-        self._hit = Via(self._name + b"; hit", EDGE)
+        self._hit = self._name + b"; hit"
+        self._started_at = monotonic()
+        self._born_at: dict[ChunkId, float] = {}
+        """When each chunk left the origin. One that was found in Redis counts from the start."""
         self._longest_run = max(1, READ_AHEAD_BYTES // self.catalog.chunk_size)
         self.is_restocking = False
         """While it fetches what a fast-forwarded warm-up has left it with, its links take no time."""
         node.on_drop = self._forget
 
-    async def activate(self, *, wipe: bool) -> None:
+    async def activate(self, *, wipe: bool, tenancy: Tenancy | None = None) -> None:
         """Builds the index from what Redis holds, within the capacity."""
         try:
-            stored = await self.store.survey(wipe=wipe)
+            if tenancy is None:
+                stored = await self.store.survey(wipe=wipe)
+            else:
+                stored = await self.store.move_in(tenancy, self.node.capacity_bytes, wipe=wipe)
             with self._deciding():
                 self.node.adopt(stored)
             for chunk in stored:
                 if chunk not in self.node.held:
                     self.store.delete(chunk)
             await self.store.settle()
-            self.is_active = self.policy_fault is None
+            self.is_active, self.unfit_store = self.policy_fault is None, None
             self.changed.update(self.node.held)
         except RedisDown as error:
             self.retire(f"Redis failed: {error}")
+        except Unfit as error:
+            self.unfit_store = str(error)
+            self.retire(self.unfit_store)
 
     def retire(self, problem: str) -> None:
         self.is_active, self.problem = False, problem
@@ -121,7 +133,7 @@ class LiveCache:
             return await self.read(chunks, is_prefetch=is_prefetch)
         if not is_prefetch:
             self._count_hit(run)
-        return bodies, self._hit
+        return bodies, Via(self._hit, EDGE, self.age_s(run[0]))
 
     def read_at_once(self, chunks: range) -> list[bytes] | None:
         if not self.is_active or self.node.readahead or len(chunks) > self._longest_run:
@@ -143,12 +155,15 @@ class LiveCache:
                 if wait:
                     await self.settle(missing)
 
+    def age_s(self, chunk: ChunkId) -> int:
+        return int(monotonic() - self._born_at.get(chunk, self._started_at))
+
     def hurry(self, chunk: ChunkId) -> None:
         self.fills.hurry(chunk)
 
     async def locate(self, chunks: range) -> Via:
         if self.is_active and chunks[0] in self.node.held and chunks[0] not in self.fills.pending:
-            return self._hit
+            return Via(self._hit, EDGE, self.age_s(chunks[0]))
         return self._via(await self._upstream.fetch(self.catalog, chunks[0], method="HEAD"))
 
     def apply(self, plan: Plan) -> list[ChunkId]:
@@ -218,6 +233,7 @@ class LiveCache:
     def _forget(self, chunk: ChunkId) -> None:
         self.changed.add(chunk)
         self.buffer.discard(chunk)
+        self._born_at.pop(chunk, None)
         self.fills.cancel(chunk)
         if chunk in self.fills.pending:
             self._dropped_while_written.add(chunk)
@@ -280,6 +296,8 @@ class LiveCache:
                 await link.cross(fill)
             if fill.is_own:
                 await self._write(fill.chunk, fetched.body)
+                if fill.chunk in self.node.held:
+                    self._born_at[fill.chunk] = monotonic() - (fetched.age_s or 0)
             outcome = fetched
         except Refusal as refusal:
             outcome = refusal
@@ -288,7 +306,7 @@ class LiveCache:
         finally:
             if fill.is_own:
                 self._dropped_while_written.discard(fill.chunk)
-            hit_above = isinstance(outcome, Fetched) and b"; hit" in outcome.cache_status
+            hit_above = isinstance(outcome, Fetched) and outcome.is_from_a_cache
             self.fills.finish(fill, outcome, has_landed=isinstance(outcome, Fetched), hit_above=hit_above)
 
     async def _write(self, chunk: ChunkId, body: bytes) -> None:
@@ -297,6 +315,9 @@ class LiveCache:
             self._dropped_while_written.discard(chunk)
             try:
                 await self.store.write(chunk, body)
+            except RedisFull:
+                self._counters.refused_writes += 1
+                self.drop((chunk,))
             except RedisDown as error:
                 self.retire(f"Redis failed: {error}")
             if chunk not in self._dropped_while_written:
@@ -306,7 +327,7 @@ class LiveCache:
         """RFC 9211: this cache's entry follows those of the caches nearer the origin."""
         own = self._name + (b"; fwd=uri-miss" if self.is_active else b"; fwd=bypass") + detail
         above = fetched.cache_status
-        return Via(above + b", " + own if above else own, CENTRAL if b"; hit" in above else ORIGIN)
+        return Via(above + b", " + own if above else own, CENTRAL if fetched.is_from_a_cache else ORIGIN, fetched.age_s)
 
 
 Ask = Callable[[Waiter[Fetched | Refusal]], None]

@@ -2,18 +2,18 @@
 
 Commands run in the order in which the cache decided on them. So a victim is deleted before its
 replacement is stored, and a hit is read before a later miss can evict it. redis-py reads the URL
-and hiredis the replies, but redis-py's client is not used: its pool would reorder commands, its
-retries could repeat a write, and its streams copy every chunk twice more.
+and sets up TLS, and hiredis reads the replies. redis-py's client is not used: its pool would reorder
+commands, its retries could repeat a write, and its streams copy every chunk twice more.
 """
 
 import asyncio
-import ssl
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import hiredis
-from redis.asyncio.connection import parse_url
+
+from edgebed.model.redis_url import connection_for
 
 TIMEOUT_S = 1.5
 """How long Redis may stay silent while it owes a reply."""
@@ -23,11 +23,17 @@ _RECEIVE_BYTES = 2**18
 _KEPT_BUFFER_BYTES = 2**23  # by default hiredis frees and regrows its buffer for every chunk
 _KEYS_PER_MGET = 8  # a reply this size is still in the CPU's cache when it is sent on
 
+_PRECAUTIONS = (b"CLIENT", b"INFO", b"PUBSUB", b"SUBSCRIBE")  # managed services may forbid them
+
 Word = bytes | str | int
 
 
 class RedisDown(Exception):
     """The channel failed. Nothing more is sent on it."""
+
+
+class RedisFull(Exception):
+    """Redis refused one write for lack of memory. The channel goes on."""
 
 
 class _Command(NamedTuple):
@@ -46,12 +52,13 @@ class RedisChannel(asyncio.BufferedProtocol):
         self._unsent: list[_Command] = []
         self._unanswered: deque[_Command] = deque()
         self._deadline = 0.0
-        self._place: dict[str, Any] = dict(parse_url(url))
-        if password := self._place.get("password"):
-            self.send(b"AUTH", *filter(None, (self._place.get("username"), password)))
-        if self._place.get("db"):
-            self.send(b"SELECT", self._place["db"])
-        self._watching = asyncio.create_task(self._connect_and_watch(url.startswith("rediss")))
+        self._place = place = connection_for(url)
+        self.db: int = place.db
+        if place.username or place.password:
+            self.send(b"AUTH", *filter(None, [place.username]), place.password or "")
+        if self.db:
+            self.send(b"SELECT", self.db)
+        self._watching = asyncio.create_task(self._connect_and_watch())
 
     def call(self, *words: Word) -> "asyncio.Future[Any]":
         """Queues a command at once. The future raises RedisDown if the channel fails."""
@@ -88,9 +95,7 @@ class RedisChannel(asyncio.BufferedProtocol):
         try:
             while self._unanswered and (reply := self._reader.gets()) is not False:
                 if isinstance(reply, hiredis.ReplyError):
-                    # Managed services often forbid CLIENT, which is only a precaution.
-                    if self._unanswered[0].words[0] != b"CLIENT":
-                        self._fail(str(reply))
+                    if not self._outlives(reply):
                         return
                     reply = None
                 for future, part in self._unanswered.popleft().waiters:
@@ -101,6 +106,17 @@ class RedisChannel(asyncio.BufferedProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._fail(str(exc or "it closed the connection"))
+
+    def _outlives(self, error: Exception) -> bool:
+        command = self._unanswered[0]
+        if command.words[0] == b"SET" and str(error).startswith("OOM"):
+            for future, _ in command.waiters:
+                if not future.done():
+                    future.set_exception(RedisFull())
+        elif command.words[0] not in _PRECAUTIONS:
+            # Redis repeats the arguments of a command that it does not know.
+            self._fail(str(error).partition(", with args")[0])
+        return self.problem is None
 
     def _reply(self, part: slice | None) -> "asyncio.Future[Any]":
         future = self._loop.create_future()
@@ -120,18 +136,17 @@ class RedisChannel(asyncio.BufferedProtocol):
         self._unsent = []
         self._transport.writelines(packed)
 
-    async def _connect_and_watch(self, is_encrypted: bool) -> None:
+    async def _connect_and_watch(self) -> None:
         place = self._place
         try:
-            async with asyncio.timeout(TIMEOUT_S):
-                if "path" in place:
-                    self._transport, _ = await self._loop.create_unix_connection(lambda: self, place["path"])
+            async with asyncio.timeout(place.socket_connect_timeout or TIMEOUT_S):
+                if hasattr(place, "path"):
+                    self._transport, _ = await self._loop.create_unix_connection(lambda: self, place.path)
                 else:
-                    address = place.get("host", "localhost"), place.get("port", 6379)
-                    context = ssl.create_default_context(cafile=place.get("ssl_ca_certs")) if is_encrypted else None
-                    self._transport, _ = await self._loop.create_connection(lambda: self, *address, ssl=context)
-        except OSError as error:
-            self._fail(str(error) or f"no connection within {TIMEOUT_S} s")
+                    tls = place.ssl_context.get() if hasattr(place, "ssl_context") else None
+                    self._transport, _ = await self._loop.create_connection(lambda: self, place.host, place.port, ssl=tls)
+        except (OSError, ValueError, TypeError) as error:
+            self._fail(str(error) or "no connection in time")
         self._flush()
         overdue = 0
         while self.problem is None:

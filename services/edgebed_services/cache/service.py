@@ -13,6 +13,7 @@ from edgebed.protocol.messages import NodeStats, Report, ReportRequest, Role, Se
 from edgebed_services.allowed_policies import parse_allowed
 from edgebed_services.cache.live_cache import LiveCache
 from edgebed_services.cache.store import ChunkStore
+from edgebed_services.cache.tenancy import Tenancy
 from edgebed_services.cache.upstream import Upstream
 from edgebed_services.node.content_route import ContentRoute
 from edgebed_services.node.link import EmulatedLink
@@ -33,7 +34,7 @@ class CacheService(NodeService):
         self.plan_version = 0
         self.links: dict[str, EmulatedLink] = {}
         """From this cache up to the origin. Those above its own serve while it goes around a cache."""
-        self._redis_url = redis_url
+        self._tenancy = Tenancy(redis_url)
         self._upstream = upstream
         self._policies = policies
         self._log = RequestLog()
@@ -72,6 +73,7 @@ class CacheService(NodeService):
             stats.buffer_bytes, stats.fills_pending = cache.buffer.used_bytes, len(cache.fills.pending)
             stats.has_plan, stats.plan_version = cache.has_plan, self.plan_version
             stats.policy_fault, stats.recoveries = cache.policy_fault, self._recoveries
+            stats.unfit_store = cache.unfit_store
             if not cache.is_active and not self.is_in_outage:
                 stats.health, stats.problem = "degraded", cache.problem
             elif bypassed := self._upstream.bypassed:
@@ -136,7 +138,7 @@ class CacheService(NodeService):
         network, policy, setup = self._running
         site, is_edge = network.topology.by_name[self.name], self.role == "edge"
         node = policy.build_node(network, network.cache(self.name))
-        store = ChunkStore(self._redis_url, self.name, network.catalog)
+        store = ChunkStore(self._tenancy.url, self.name, network.catalog)
         # A viewer has a link of its own, which its player's driver emulates.
         has_client_link = setup.emulate_links and is_edge and not network.catalog.is_video
         client_link = EmulatedLink.of(network.topology.client_link) if has_client_link else None
@@ -153,6 +155,8 @@ class CacheService(NodeService):
             ),
         )
         new.problem = problem or new.problem
+        if old is not None and problem:
+            new.unfit_store = old.unfit_store
         self._cache, self.route = (
             new,
             ContentRoute(new, self.tally, self._log if is_edge else None, client_link, reads_ahead=node.readahead > 0),
@@ -160,5 +164,5 @@ class CacheService(NodeService):
         if old is not None:
             old.retire("the index is being rebuilt")
             await old.store.channel.close()
-        await new.activate(wipe=self._must_wipe)
+        await new.activate(wipe=self._must_wipe, tenancy=self._tenancy)
         self._must_wipe &= not new.is_active

@@ -6,9 +6,14 @@ from typing import Any
 
 from edgebed.model.catalog import Catalog, ChunkId
 from edgebed_services.cache.redis_channel import RedisChannel
+from edgebed_services.cache.tenancy import Tenancy
 
 FORMAT = 1
 _KEYS_PER_SCAN = 1000
+
+
+def prefix_of(cache_name: str) -> str:
+    return f"edgebed:{FORMAT}:{cache_name}:"
 
 
 class ChunkStore:
@@ -16,7 +21,7 @@ class ChunkStore:
 
     def __init__(self, url: str, cache_name: str, catalog: Catalog) -> None:
         self.channel = RedisChannel(url)
-        self._prefix = f"edgebed:{FORMAT}:{cache_name}:"
+        self._prefix = prefix_of(cache_name)
         self._catalog = catalog
 
     def read(self, chunks: Iterable[ChunkId]) -> "asyncio.Future[list[bytes | None]]":
@@ -35,9 +40,15 @@ class ChunkStore:
         """Waits until Redis has carried out all that was queued."""
         await self.channel.call(b"PING")
 
+    async def move_in(self, tenancy: Tenancy, capacity_bytes: int, *, wipe: bool) -> list[ChunkId]:
+        """As `survey`, if this Redis is fit for the cache; else it raises Unfit."""
+        await tenancy.take(self.channel, self._prefix, self._catalog, capacity_bytes)
+        found = await self.survey(wipe=wipe)
+        await tenancy.require_room(self.channel, sum(map(self._catalog.body_bytes, found)))
+        return found
+
     async def survey(self, *, wipe: bool) -> list[ChunkId]:
         """The whole chunks of this catalogue that Redis has. Deletes every other key of this cache."""
-        await self._end_earlier_connections()
         found: set[ChunkId] = set()
         titles: dict[str, int] = {}
         cursor = b"0"
@@ -56,14 +67,6 @@ class ChunkStore:
                     self.channel.send(b"DEL", key)
             if cursor == b"0":
                 return sorted(found)
-
-    async def _end_earlier_connections(self) -> None:
-        """A Redis that was stalled may still have writes of an abandoned connection to carry out."""
-        name = self._prefix.encode()
-        for client in (await self.channel.call(b"CLIENT", b"LIST") or b"").splitlines():
-            if b"name=" + name in client.split():
-                self.channel.send(b"CLIENT", b"KILL", b"ID", client.split()[0].removeprefix(b"id="))
-        self.channel.send(b"CLIENT", b"SETNAME", name)
 
     def _key(self, chunk: ChunkId) -> bytes:
         index, title = divmod(chunk, len(self._catalog.ids))

@@ -11,6 +11,7 @@ from yarl import URL
 
 from edgebed.model.catalog import Catalog, ChunkId
 from edgebed.model.scenario import ORIGIN
+from edgebed.protocol.cache_status import serving_cache
 from edgebed_services.node.content_route import PREFETCH_HEADER, PREFIX, URGENT
 from edgebed_services.web.client import new_session
 from edgebed_services.web.refusal import Outdated, Refusal
@@ -28,6 +29,11 @@ class Fetched(NamedTuple):
     body: bytes
     cache_status: bytes
     nodes_bypassed: int
+    age_s: int | None = None
+
+    @property
+    def is_from_a_cache(self) -> bool:
+        return serving_cache(self.cache_status.decode()) is not None
 
 
 class _Unavailable(Refusal):
@@ -63,7 +69,8 @@ class Parent:
         finally:
             self._deadlines.discard(deadline)
         self._heard_at = monotonic()
-        return Fetched(body, response.headers.get("cache-status", "").encode(), self._nodes_below)
+        cache_status, age = ", ".join(response.headers.getall("cache-status", ())), response.headers.get("age", "")
+        return Fetched(body, cache_status.encode(), self._nodes_below, int(age) if age.isdecimal() else None)
 
     async def watch(self, session: aiohttp.ClientSession) -> None:
         """Tells a slow node from a hung one, and notices when one that was down is back."""

@@ -29,6 +29,7 @@ from edgebed_services.controller.totals import totals
 from edgebed_services.dashboard.routes import Dashboard
 from edgebed_services.web.api import new_api
 from edgebed_services.web.client import new_session
+from edgebed_services.web.host_names import HostNames
 from edgebed_services.web.metrics import controller_metrics
 
 INTERNAL_NAME = "controller"
@@ -54,7 +55,8 @@ def controller_app(controller: Controller, scenario: Scenario, addresses: Sequen
             controller.fleet = Fleet([NodeClient(address, session, controller.setup.run) for address in addresses])
             await asyncio.gather(controller.work(), dashboard.work())
 
-    api = new_api("controller", work, lambda: controller_metrics(totals(controller)))
+    host_names = HostNames(lambda: [INTERNAL_NAME, *(each.name for each in addresses)])
+    api = new_api(INTERNAL_NAME, work, lambda: controller_metrics(totals(controller)), host_names)
 
     dashboard.add_routes(api)
 

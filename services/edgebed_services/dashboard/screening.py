@@ -7,7 +7,7 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from edgebed.model.scenario import ORIGIN
-from edgebed.protocol.cache_status import serving_cache
+from edgebed.protocol.cache_status import has_waited, serving_cache
 from edgebed_services.controller.node_client import NodeClient
 
 _FILES_REMEMBERED = 60
@@ -35,6 +35,6 @@ class Screening:
             met = headers.get("cache-status", "")
             source, ms = serving_cache(met) or ORIGIN, 1000 * (perf_counter() - started)
             self.played.append(
-                Played(edge=edge.name, title=title_id, source=source, is_delayed="collapsed" in met, ms=ms)
+                Played(edge=edge.name, title=title_id, source=source, is_delayed=has_waited(met), ms=ms)
             )
         return Response(body, status, {name: headers[name] for name in _PASSED_BACK if name in headers} | _SAFELY)

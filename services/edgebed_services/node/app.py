@@ -1,8 +1,10 @@
 """The routes that the origin and the caches share."""
 
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import FastAPI, Response
+from fastapi.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from edgebed.model.catalog import MAX_ID_LENGTH
@@ -15,6 +17,7 @@ from edgebed_services.web.refusal import Outdated, Refusal
 
 _CONTENT_HEADERS = {
     "Range": "One range of bytes.",
+    "If-Match": "Answer only with a version that has one of these ETags.",
     "If-None-Match": "ETags that the client has.",
     "If-Range": "Honour Range only for this ETag.",
     "X-User": "Who is asking, percent-encoded. Planners may use it.",
@@ -35,6 +38,7 @@ _CONTENT_OPERATION = {
         "304": {"description": "The client's copy is current."},
         "404": {"description": "No such title or chunk."},
         "409": {"description": "For a chunk: the file has changed."},
+        "412": {"description": "The title is not the version that If-Match names."},
         "416": {"description": "No such range."},
         "422": {"description": "A malformed or oversized request."},
         "502": {"description": "The origin failed."},
@@ -45,7 +49,16 @@ _CONTENT_OPERATION = {
 
 
 def node_api(service: NodeService) -> FastAPI:
-    api = new_api(service.name, service.work, lambda: node_metrics(service.stats()))
+    api = new_api(service.name, service.work, lambda: node_metrics(service.stats()), service.host_names)
+
+    @api.get("/", response_class=PlainTextResponse)
+    async def get_greeting() -> str:
+        """What to ask for."""
+        route = service.route
+        title = quote(route.example_id, safe="") if route else "TITLE"
+        hints = {f"{PREFIX}{title}": "a title, by its id", "/stats": "what it has served", "/docs": "every route"}
+        lines = (f"  GET {path}   {what}\n" for path, what in hints.items())
+        return f"This is {service.name}, of an edgebed testbed. The dashboard is at the controller.\n\n{''.join(lines)}"
 
     @api.get("/healthz")
     async def get_health(response: Response) -> dict[str, str | None]:
@@ -93,16 +106,23 @@ class _NodeApp:
 
     def answer_at_once(self, url: bytes, headers: dict[bytes, bytes]) -> tuple[bytes, list[bytes]] | None:
         route = self._service.route
-        return None if route is None or self._service.is_in_outage else route.answer_at_once(url, headers)
+        if route is None or self._service.is_in_outage:
+            return None
+        may_read = not route.serves_files or self._service.host_names.passes(headers.get(b"host", b""))
+        return route.answer_at_once(url, headers) if may_read else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") not in ("GET", "HEAD") or not scope["path"].startswith(PREFIX):
+        service, route, method = self._service, self._service.route, scope.get("method")
+        if not scope.get("path", "").startswith(PREFIX) or (method == "DELETE" and service.role != "origin"):
             await self._api(scope, receive, send)
             return
-        service, route = self._service, self._service.route
         try:
+            if method not in ("GET", "HEAD"):
+                raise Refusal(405, "Method Not Allowed", {"allow": "DELETE, " * (service.role != "origin") + "GET, HEAD"})
             if route is None or service.is_in_outage:
                 raise service.not_ready()
+            if route.serves_files:
+                service.host_names.require(dict(scope["headers"]).get(b"host", b""))
             await route(scope, receive, send)
         except Outdated as outdated:
             # A cache below, which asks by chunk, must hear at once: it needs the new catalogue itself.

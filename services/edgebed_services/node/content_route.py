@@ -26,7 +26,8 @@ _PREFETCH, _URGENT = PREFETCH_HEADER.encode(), URGENT.encode()
 _ORDERED = ORDERED_HEADER.lower().encode()
 _LIFETIME = [(b"cache-control", b"max-age=86400")]
 _FILE_LIFETIME = [(b"cache-control", b"max-age=60"), (b"x-content-type-options", b"nosniff")]
-_SPECIAL_HEADERS = frozenset({b"range", b"if-none-match", b"expect", b"upgrade"})
+_SPECIAL_HEADERS = frozenset({b"range", b"if-match", b"if-none-match", b"expect"})
+_LISTS = (b"if-match", b"if-none-match")  # these may come in several lines
 _MOST_TITLES_DESCRIBED = 50_000
 
 
@@ -35,6 +36,12 @@ class Via(NamedTuple):
 
     cache_status: bytes
     tier: int
+    age_s: int | None = None
+    """If it came out of a cache."""
+
+    def headers(self) -> list[tuple[bytes, bytes]]:
+        told = [(b"cache-status", self.cache_status)] if self.cache_status else []
+        return told if self.age_s is None else [*told, (b"age", b"%d" % self.age_s)]
 
 
 class ChunkSource(Protocol):
@@ -48,6 +55,9 @@ class ChunkSource(Protocol):
 
     async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
         """Prefetches what follows a chunk that was asked for."""
+
+    def age_s(self, chunk: ChunkId) -> int:
+        """Since a chunk that is held left the origin."""
 
     def hurry(self, chunk: ChunkId) -> None:
         """A request below now waits for a prefetch of this chunk."""
@@ -76,6 +86,8 @@ class ContentRoute:
         self._reads_ahead = reads_ahead
         self._source = source
         self._catalog = source.catalog
+        self.serves_files = bool(source.catalog.stamps)
+        self.example_id = source.catalog.ids[0]
         self._tally = tally
         self._log = log
         self._client_link = client_link
@@ -93,7 +105,7 @@ class ContentRoute:
             return None
         self._log.add(title_id, asked)
         self._tally.count(EDGE, (perf_counter() - arrived) * 1000)
-        return headers, bodies
+        return b"%sage: %d\r\n" % (headers, self._source.age_s(chunks[0])), bodies
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Raises Refusal only while nothing has been sent."""
@@ -102,6 +114,10 @@ class ContentRoute:
         size, chunks, etag, fixed = self._described.get(title_id) or self._describe(title_id)
         chunk_size, asked = self._catalog.chunk_size, dict(scope["headers"])
         query = scope["query_string"]
+        if len(asked) < len(scope["headers"]):
+            asked |= {name: b",".join(each[1] for each in scope["headers"] if each[0] == name) for name in _LISTS if name in asked}
+        if scope["method"] == "HEAD":
+            asked.pop(b"range", None)  # RFC 9110, section 14.2: only GET has ranges
         if self._catalog.is_video:
             # Each segment is served as a whole of its own; without a number, the opening.
             chunks = only_chunk(chunks, query)
@@ -138,8 +154,7 @@ class ContentRoute:
             )
         if not is_prefetch:
             self._tally.count(via.tier, (perf_counter() - arrived) * 1000)
-        if via.cache_status:
-            headers.append((b"cache-status", via.cache_status))
+        headers += via.headers()
         if via.tier == EDGE and status == 200 and self._log and not self._client_link and not scope["query_string"]:
             self._remember_hit(scope["raw_path"], title_id, chunks, headers)
         await send({"type": "http.response.start", "status": status, "headers": headers})
@@ -169,13 +184,13 @@ class ContentRoute:
         if url not in self._hit_before:
             if len(self._hit_before) >= _MOST_TITLES_DESCRIBED:
                 self._hit_before.clear()
-            self._hit_before[url] = title_id, chunks, b"".join(b"%s: %s\r\n" % header for header in headers)
+            self._hit_before[url] = title_id, chunks, b"".join(b"%s: %s\r\n" % each for each in headers if each[0] != b"age")
 
     async def _send_headers_only(
         self, chunks: range | None, status: int, headers: list[tuple[bytes, bytes]], send: Send
     ) -> None:
-        if status != 304 and chunks and (cache_status := (await self._source.locate(chunks)).cache_status):
-            headers.append((b"cache-status", cache_status))
+        if status != 304 and chunks:
+            headers += (await self._source.locate(chunks)).headers()
         await send({"type": "http.response.start", "status": status, "headers": headers})
         await send({"type": "http.response.body", "body": b""})
 

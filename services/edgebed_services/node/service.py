@@ -9,9 +9,11 @@ from pydantic import ValidationError
 
 from edgebed.errors import UserError
 from edgebed.model.events import Conditions
+from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.messages import NodeStats, Role, Setup
 from edgebed_services.node.content_route import ContentRoute
 from edgebed_services.node.tally import Tally
+from edgebed_services.web.host_names import HostNames
 from edgebed_services.web.punctuality import THIS_PROCESS
 from edgebed_services.web.refusal import Refusal
 
@@ -29,6 +31,7 @@ class NodeService(ABC):
         self.route: ContentRoute | None = None
         self.conditions: Conditions = {}
         self.is_in_outage = False
+        self.host_names = HostNames(self._service_names)
         self._setup_file = state_folder / "setup.json"
         self._changing = asyncio.Lock()
 
@@ -68,6 +71,9 @@ class NodeService(ABC):
                 return True
             await asyncio.sleep(0.05)
         return False
+
+    def _service_names(self) -> list[str]:
+        return [self.name, ORIGIN, "controller", *(self.setup.layout.parents if self.setup else ())]
 
     def not_ready(self) -> Refusal:
         if self.is_in_outage:

@@ -41,6 +41,9 @@ class Titles:
     async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
         pass
 
+    def age_s(self, chunk: ChunkId) -> int:
+        return 0
+
     def hurry(self, chunk: ChunkId) -> None:
         pass
 

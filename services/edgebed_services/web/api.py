@@ -10,13 +10,16 @@ from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Metric, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from edgebed.errors import UserError
 from edgebed_services.web.guard import Guard
+from edgebed_services.web.host_names import HostNames
 from edgebed_services.web.punctuality import THIS_PROCESS
 from edgebed_services.web.refusal import Refusal
 
@@ -24,7 +27,10 @@ _MOST_PROBLEMS_SHOWN = 20
 
 
 def new_api(
-    name: str, work: Callable[[], Coroutine[None, None, None]], metrics: Callable[[], Iterable[Metric]]
+    name: str,
+    work: Callable[[], Coroutine[None, None, None]],
+    metrics: Callable[[], Iterable[Metric]],
+    host_names: HostNames | None = None,
 ) -> FastAPI:
     """`work` runs in the background for as long as the service does."""
 
@@ -38,8 +44,14 @@ def new_api(
         with suppress(asyncio.CancelledError):
             await task
 
-    api = FastAPI(title=f"edgebed {name}", version=version("edgebed"), lifespan=lifespan, redoc_url=None)
-    api.add_middleware(Guard)
+    api = FastAPIOffline(
+        title=f"edgebed {name}",
+        version=version("edgebed"),
+        lifespan=lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},  # or it would ask an outside site
+    )
+    api.add_middleware(Guard, host_names or HostNames(lambda: [name]))
     for kind in (Refusal, UserError, RequestValidationError, HTTPException):
         api.add_exception_handler(kind, _refuse)
     registry = CollectorRegistry()
@@ -74,7 +86,14 @@ class _Metrics(Collector):
         return self._metrics()
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+def _allowed_at(request: Request) -> str:
+    """Starlette names only the methods of the first route that has the path."""
+    routes = [route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE]
+    methods = {method for route in routes for method in getattr(route, "methods", None) or ["GET"]}
+    return ", ".join(sorted(methods | ({"HEAD"} if "GET" in methods else set())))
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         # FastAPI's own answer repeats the input, and fails on NaN or on text that is no UTF-8.
         problems = [
@@ -83,6 +102,7 @@ async def _refuse(_: Request, error: Exception) -> Response:
         return Response(json.dumps({"detail": problems}), 422, media_type="application/json")
     if isinstance(error, HTTPException):
         # FastAPI says 400 of a body that it cannot decode, and 422 of every other malformed one.
-        error = Refusal(422 if error.status_code == 400 else error.status_code, error.detail, dict(error.headers or {}))
+        headers = {"allow": _allowed_at(request)} if error.status_code == 405 else dict(error.headers or {})
+        error = Refusal(422 if error.status_code == 400 else error.status_code, error.detail, headers)
     refusal = error if isinstance(error, Refusal) else Refusal(422, str(error))
     return Response(refusal.body, refusal.status, refusal.headers, media_type="application/json")

@@ -1,15 +1,14 @@
-"""Stands before every route that changes state: the token, the cross-site rule and the limit on bodies."""
+"""Stands before every route. For those that change state: the token, the cross-site rule and the limit on bodies."""
 
 import hmac
 import os
-from ipaddress import ip_address
-from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.units import format_bytes
+from edgebed_services.web.host_names import HostNames
 from edgebed_services.web.refusal import Refusal
 
 MAX_BODY_BYTES = 2**20
@@ -23,21 +22,27 @@ LARGER_BODIES = {
 
 
 class Guard:
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, host_names: HostNames | None = None) -> None:
+        self._app, self._host_names = app, host_names or HostNames()
         self._token = os.environ.get(TOKEN_VARIABLE, "")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] in ("GET", "HEAD", "OPTIONS"):
+        if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        headers = Headers(scope=scope)
+        headers, only_reads = Headers(scope=scope), scope["method"] in ("GET", "HEAD", "OPTIONS")
         try:
-            self._require_same_site(headers)
-            self._require_token(headers)
-            body = await _read_body(receive, headers, LARGER_BODIES.get(scope["path"], MAX_BODY_BYTES))
+            self._host_names.require(headers.get("host", "").encode("latin-1"))
+            if not only_reads:
+                self._require_same_site(headers)
+                self._require_token(headers)
+                body = await _read_body(receive, headers, LARGER_BODIES.get(scope["path"], MAX_BODY_BYTES))
         except Refusal as refusal:
             await refusal.send(send)
+            return
+        if only_reads:
+            # Whatever answers GET answers HEAD; the server leaves the body out.
+            await self._app({**scope, "method": "GET"} if scope["method"] == "HEAD" else scope, receive, send)
             return
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
@@ -59,17 +64,6 @@ class Guard:
         is_own = origin is None or origin.partition("://")[2] == host
         if not is_own or headers.get("sec-fetch-site", "none") not in ("none", "same-origin"):
             raise Refusal(403, "a page from another site may not change this testbed")
-        if origin is not None and not self._token and not _cannot_be_rebound(host):
-            raise Refusal(403, f"a page served as {host} may change this testbed only with {TOKEN_VARIABLE}")
-
-
-def _cannot_be_rebound(host: str) -> bool:
-    """Any site can point its own name at this machine, and would then pass as the same origin."""
-    try:
-        name = urlsplit(f"//{host}").hostname or ""
-        return name == "localhost" or bool(ip_address(name))
-    except ValueError:
-        return False
 
 
 async def _read_body(receive: Receive, headers: Headers, limit: int) -> bytes:

@@ -2,14 +2,21 @@
 
 import asyncio
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any, cast
 
+import httptools
 import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from edgebed.units import format_bytes
 from edgebed_services.web.client import SERVER_KEEP_ALIVE_S
+from edgebed_services.web.refusal import Refusal
 
+MAX_HEAD_BYTES = 64 * 2**10  # room for the longest title id with every byte percent-encoded
+HEAD_WITHIN_S = 10
+_LINGER_S = 5
 _LONGEST_HELD_BYTES = 1024
 
 AnswerAtOnce = Callable[[bytes, dict[bytes, bytes]], tuple[bytes, list[bytes]] | None]
@@ -35,27 +42,119 @@ def serve(app: ASGIApp, host: str, port: int) -> None:
 
 
 class _Protocol(HttpToolsProtocol):
-    """Lets the application answer a plain GET straight from the parser, without the task that ASGI needs."""
+    """Lets the application answer a plain GET straight from the parser, without the task that ASGI needs.
 
-    _is_answered = False
+    It also bounds a request's head in size and time, and declines upgrades without losing the body.
+    """
+
+    _is_answered = _is_refused = False
+    _last_read_bytes = _head_bytes = 0
+    """The second is what came before the last read, of a head that was unfinished then."""
+    _deadline: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._answer_at_once: AnswerAtOnce | None = getattr(self.config.app, "answer_at_once", None)
         super().connection_made(cast(asyncio.Transport, _CorkedTransport(transport)))
+        self._set_deadline(HEAD_WITHIN_S, self.transport.close)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._deadline is not None:
+            self._deadline.cancel()
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if self._is_refused:
+            return
+        self._unset_keepalive_if_required()
+        self._last_read_bytes = len(data)
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserUpgrade as upgrade:
+            self._read_again_without_upgrade(data[upgrade.args[0] :])
+            return
+        except httptools.HttpParserError:
+            self._refuse(400, "this is no HTTP request")
+        if self.timeout_keep_alive_task is None and self._is_idle and not self._is_refused:
+            self._wait_for_the_rest()
+
+    @property
+    def _is_idle(self) -> bool:
+        return self.cycle is None or self.cycle.response_complete
+
+    def _wait_for_the_rest(self) -> None:
+        if not self._head_bytes:
+            self._set_deadline(HEAD_WITHIN_S, self._refuse, 408, f"the headers took more than {HEAD_WITHIN_S} s")
+        # The read in which a head begins may hold the end of the last request too.
+        is_in_head = self.scope is not None and "method" not in self.scope and not self._is_answered
+        self._head_bytes += self._last_read_bytes if self._head_bytes and is_in_head else 1
+        if self._head_bytes > MAX_HEAD_BYTES:
+            self._refuse_as_too_large()
+
+    def on_message_begin(self) -> None:
+        self._is_answered = False
+        super().on_message_begin()
 
     def on_headers_complete(self) -> None:
         parser, answer = self.parser, None
-        is_idle = (self.cycle is None or self.cycle.response_complete) and not self.flow.write_paused
+        self._is_answered = True
+        if self._head_bytes + self._last_read_bytes > MAX_HEAD_BYTES and len(self._head(self.headers)) > MAX_HEAD_BYTES:
+            self._refuse_as_too_large()
+        if self._is_refused or parser.should_upgrade():
+            return
+        if self._deadline is not None:
+            self._deadline.cancel()
+            self._deadline, self._head_bytes = None, 0
         is_plain = parser.get_method() == b"GET" and parser.should_keep_alive() and parser.get_http_version() == "1.1"
-        if self._answer_at_once is not None and is_idle and is_plain and not self.transport.is_closing():
+        is_free = self._is_idle and not self.flow.write_paused and not self.transport.is_closing()
+        if self._answer_at_once is not None and is_plain and is_free:
             answer = self._answer_at_once(self.url, dict(self.headers))
-        self._is_answered = answer is not None
         if answer is None:
+            self._is_answered = False
             super().on_headers_complete()
             return
         date = b"".join([b"%s: %s\r\n" % header for header in self.server_state.default_headers])
         self.transport.writelines((b"HTTP/1.1 200 OK\r\n" + date + answer[0] + b"\r\n", *answer[1]))
         self.on_response_complete()
+
+    def _head(self, headers: list[tuple[bytes, bytes]]) -> bytes:
+        start = b"%s %s HTTP/%s\r\n" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
+        return b"".join([start, *(b"%s: %s\r\n" % header for header in headers), b"\r\n"])
+
+    def _read_again_without_upgrade(self, rest: bytes) -> None:
+        """The parser skips the body of a request that offers another protocol, as `curl --http2` does."""
+        if self.parser.get_method() == b"CONNECT":
+            self._refuse(501, "this is no proxy")
+        head = self._head([header for header in self.headers if header[0] != b"upgrade"])
+        self.parser = httptools.HttpRequestParser(self)
+        self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+        self.loop.call_soon(self._resume, head + rest)
+        self.transport.pause_reading()
+
+    def _resume(self, data: bytes) -> None:
+        if not self.transport.is_closing():
+            self.transport.resume_reading()
+            self.data_received(data)
+
+    def _refuse_as_too_large(self) -> None:
+        self._refuse(431, f"a request's line and headers may take {format_bytes(MAX_HEAD_BYTES)}")
+
+    def _refuse(self, status: int, detail: str) -> None:
+        """What the client still sends is thrown away for a while, as closing on it would lose the answer."""
+        if self._is_refused or self.transport.is_closing():
+            return
+        self._is_refused, body = True, Refusal(status, detail).body
+        if not self._is_idle:
+            self.transport.close()  # an answer would land inside the one that is under way
+            return
+        head = f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\ncontent-type: application/json\r\n"
+        self.transport.writelines((f"{head}content-length: {len(body)}\r\nconnection: close\r\n\r\n".encode(), body))
+        self.transport.write_eof()
+        self._set_deadline(_LINGER_S, self.transport.close)
+
+    def _set_deadline(self, within_s: float, then: Callable[..., None], *arguments: object) -> None:
+        if self._deadline is not None:
+            self._deadline.cancel()
+        self._deadline = self.loop.call_later(within_s, then, *arguments)
 
     def on_body(self, body: bytes) -> None:
         if not self._is_answered:

@@ -32,6 +32,8 @@ class Counters:
     """Of `fill_bytes`, what came in only for a child's prefetch."""
     late_prefetch_bytes: int = 0
     """Prefetched, and asked for before they had landed."""
+    refused_writes: int = 0
+    """Chunks that Redis had no memory for."""
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(*(getattr(self, name) + getattr(other, name) for name in self.__slots__))

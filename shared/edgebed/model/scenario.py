@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from edgebed import units
+from edgebed.model.redis_url import connection_for
 from edgebed.errors import UserError, first_problem, suggestion
 
 FORMAT = 1
@@ -103,7 +104,7 @@ RegionRule = Literal["auto", "user-mod", "hash", "zip", "column", "file"]
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, allow_inf_nan=False)
 
 
 class LinkSettings(Settings):
@@ -263,10 +264,18 @@ class Scenario(Layout):
     timed: bool = False
     controller_delay: Annotated[Text, _checked_by(units.parse_duration)] = "10ms"
     events: tuple[Event, ...] = ()
-    redis: dict[str, Annotated[str, Field(pattern=r"^(rediss?|unix)://")]] = Field(default={}, exclude=True)
+    redis: dict[str, Annotated[str, _checked_by(connection_for)]] = Field(default={}, exclude=True, repr=False)
     """Left out of results, as a URL may hold a password."""
     trace_sha256: str | None = None
     version: str | None = None
+
+    @field_validator("redis", mode="before")
+    @classmethod
+    def _urls_go_by_cache(cls, value: object) -> object:
+        """Pydantic's own message would repeat the value."""
+        if not isinstance(value, dict) or not all(isinstance(url, str) for url in value.values()):
+            raise ValueError('must give a URL for each cache, as in central = "redis://…" under [redis]')
+        return value
 
     @field_validator("format")
     @classmethod

@@ -12,8 +12,9 @@ from edgebed.core.policy_view import Cache, Network
 from edgebed.errors import PolicyError, UserError, suggestion
 from edgebed.model.scenario import Readahead
 from edgebed.plugins import registry
+from edgebed.plugins.neighbours import neighbours_of
 from edgebed.plugins.registry import Entry, Kind
-from edgebed.plugins.spec import Option, construct, options_of, parameters_of, split_spec
+from edgebed.plugins.spec import Option, construct, options_of, parameters_of, plugin_files, split_spec
 from edgebed.units import MAX_BYTES
 
 DEFAULT_FORECASTER = "decay"
@@ -63,6 +64,11 @@ class Policy:
     def paths(self) -> set[tuple[str, Path]]:
         """The options that name a file or folder."""
         return {(name, value) for name, value in self.options.items() if isinstance(value, Path)}
+
+    @property
+    def neighbours(self) -> list[Path]:
+        """The modules that its plug-in files import from beside them."""
+        return [path for file in sorted(plugin_files(self.spec)) for path in neighbours_of(Path(file).expanduser())]
 
     @property
     def extras(self) -> set[str]:

@@ -211,6 +211,7 @@ class NodeStats(BaseModel):
     health: Health
     problem: str | None = None
     policy_fault: str | None = None
+    unfit_store: str | None = Field(default=None, description="Why the cache refuses its Redis.")
     epoch: str = Field(default="", description="Changes whenever the counts start again.")
     setup_id: str = ""
     run: str = ""

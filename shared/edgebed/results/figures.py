@@ -63,7 +63,7 @@ class Result(Figures, _Label):
     phases: list[Stretch] = []
     """The stretches between the scenario's events."""
     sees_future: bool = False
-    status: Literal["complete", "errors", "interrupted"] = "complete"
+    status: Literal["complete", "errors", "interrupted", "degraded"] = "complete"
     warnings: list[str] = []
     simulated_edge_hit_ratio: float | None = None
     simulated_hit_ratio: float | None = None

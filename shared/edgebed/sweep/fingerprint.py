@@ -24,6 +24,7 @@ def fingerprint(policy: Policy) -> str | None:
     """
     digests = [_library_digest()]
     files = [Path(value) for value in split_spec(policy.spec)[1].values() if value and Path(value).exists()]
+    files += [file for path in policy.neighbours for file in (path.rglob("*.py") if path.is_dir() else [path])]
     for part in policy.parts:
         if not part.is_built_in:
             if not part.code_sha256 and not _is_importable(part):

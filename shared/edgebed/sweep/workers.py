@@ -1,6 +1,12 @@
 """Runs cells on this machine's cores or on a Dask cluster, yielding each as it finishes."""
 
+import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from secrets import token_hex
+from tempfile import TemporaryDirectory
+from typing import Any
+from zipfile import ZipFile
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -38,7 +44,7 @@ def _in_parallel(tasks: Sequence[Task], workers: int) -> Outcomes:
 
 
 def on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
-    """Workers need the same edgebed. Traces and plug-in files are sent to them."""
+    """Workers need the same edgebed. Traces, plug-in files and the modules beside those are sent to them."""
     try:
         import distributed
     except ImportError:
@@ -53,6 +59,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
             sent = dict(zip(traces, client.scatter(list(traces.values()), hash=False), strict=True))
         except TimeoutError:
             raise UserError(f"--cluster {address}: the scheduler has no workers") from None
+        _send_modules(client, {path for policy in {cell.policy.spec: cell.policy for _, cell, _ in tasks}.values() for path in policy.neighbours})
         futures = {
             client.submit(run_cell, n, cell, sent[trace.sha256], pure=False): (n, cell) for n, cell, trace in tasks
         }
@@ -62,3 +69,23 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
                 yield future.result()
             except Exception as error:
                 yield number, f"policy {cell.policy.spec}: the cluster failed to run it: {error!r}"
+
+
+def _send_modules(client: Any, paths: set[Path]) -> None:
+    if not paths:
+        return
+    client.run(_forget_modules, {path.stem for path in paths})
+    with TemporaryDirectory() as folder:
+        with ZipFile(archive := Path(folder, f"edgebed_plugins_{token_hex(4)}.zip"), "w") as packed:
+            for path in paths:
+                for each in (path, *path.rglob("*")):
+                    if each.suffix == ".py" or (each.is_dir() and each.name != "__pycache__"):
+                        packed.write(each, each.relative_to(path.parent))
+        client.upload_file(str(archive))
+
+
+def _forget_modules(names: set[str]) -> None:
+    """A worker may still have the versions of an earlier sweep."""
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in names and "edgebed_plugins_" in (getattr(module, "__file__", None) or ""):
+            del sys.modules[name]

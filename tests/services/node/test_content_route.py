@@ -109,7 +109,7 @@ def test_hits_from_the_memory_buffer_are_answered_counted_and_logged_like_any_ot
     assert get(testbed, "edge-1", "film", headers={"Range": "bytes=0-1"}).status_code == 206
     assert get(testbed, "edge-1", "film", headers={"X-User": "u" * 999}).status_code == 422
     assert eventually(lambda: ask(testbed, "controller", "/stats")["logged_requests"] == 4)
-    assert ask(testbed, "edge-1", "/stats")["counters"]["hit_bytes"] == 2 * 2500 + 1000
+    assert ask(testbed, "edge-1", "/stats")["counters"]["hit_bytes"] == 2 * 2500 + 2
 
 
 def test_pipelined_requests_are_answered_in_order(testbed):
