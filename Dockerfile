@@ -16,13 +16,9 @@ COPY cli cli
 ARG EXTRAS=
 RUN pip install --constraint constraints.txt ".${EXTRAS:+[$EXTRAS]}" && useradd --create-home --uid 1000 edgebed
 
-USER edgebed
-RUN mkdir /home/edgebed/work
+# Data sets are fetched at the start, into a volume at .cache/edgebed, so the image holds none.
+USER 1000
+RUN mkdir -p /home/edgebed/work /home/edgebed/state /home/edgebed/.cache/edgebed
 WORKDIR /home/edgebed/work
-
-# Fetched once here, so that every container sees the same trace. MovieLens may not be passed on: do not publish this image.
-ARG DATA_SET=ml-100k
-RUN edgebed data get "$DATA_SET" || echo "No $DATA_SET in this image; the demo will run on the synthetic trace."
-ENV EDGEBED_OFFLINE=1
 
 CMD ["edgebed", "--help"]

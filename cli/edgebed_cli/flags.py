@@ -35,7 +35,7 @@ _SCENARIO_FLAGS = {
     "columns": (
         "ROLE=COLUMN,…",
         "Which columns hold time, user, title, size, sent, region, genre, method, status, host, query, range, "
-        "content_range, start (or offset), end, length and cache; positions count from 1.",
+        "content_range, start (or offset), end, length, cache, watched, share and duration; positions count from 1.",
     ),
     "time_format": ("FORMAT", "s, ms, us, ns, excel, dmy, mdy, or a pattern such as '%d/%m/%Y %H:%M'."),
     "log_format": ("FORMAT", "An nginx log_format string, for a log that is not recognised."),
@@ -57,12 +57,14 @@ _SCENARIO_FLAGS = {
     "warmup": ("SHARE|DURATION", "What runs before counting starts, such as 0.3 or 7d. Default: 0."),
     "memory_buffer": ("SIZE|N%", "Hot chunks kept in each cache's process. Default: 12.5% of its capacity."),
     "prefetch_priority": ("equal|low", "low: a link carries a prefetch only while no miss waits. Default: equal."),
+    "emulate_links": (ON_OFF, "Off, no delay or bandwidth is added, so a live run measures the real network."),
     "readahead": ("N", "An edge that is asked for a segment prefetches N after it. Default: 0."),
 }
 _REPLAY_FLAGS = {
     "pace": ("PACE", "open-loop (the default) or ordered."),
     "rate": ("N", "Open loop: requests a second. Default: 120."),
     "speedup": ("N", "Open loop: keep the trace's gaps, N times shorter."),
+    "generators": ("N", "Live: share the regions among N load generators. Default: 1."),
     "viewers": (ON_OFF, "Each row starts a viewing, by a player with a buffer. The flags below describe it."),
     "ladder": ("KBPS,…|FILE", f"The rungs' bit rates, or a Sabre movie file. Default: {DEFAULT_LADDER}."),
     "segment": ("DURATION", "Default: 4s."),

@@ -7,12 +7,25 @@ from typing import Annotated
 import typer
 
 from edgebed.errors import UserError
-from edgebed_cli.commands import clear, compare, compose, data, live, paper, policies, replay, report, simulate, trace
+from edgebed_cli.commands import (
+    clear,
+    compare,
+    compose,
+    data,
+    live,
+    paper,
+    policies,
+    replay,
+    report,
+    serve,
+    simulate,
+    trace,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (live.run, live.up, replay.replay, simulate.simulate, compare.compare):
     app.command()(command)
-for command in (paper.paper, report.report, policies.policies, compose.compose, clear.clear):
+for command in (paper.paper, report.report, policies.policies, compose.compose, compose.kube, serve.serve, clear.clear):
     app.command()(command)
 app.add_typer(trace.app, name="trace")
 app.add_typer(data.app, name="data")

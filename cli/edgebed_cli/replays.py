@@ -23,12 +23,14 @@ from edgebed.units import format_duration
 from edgebed_cli.display.publish import publish
 from edgebed_cli.display.terminal import progress_bar, say
 from edgebed_loadgen.client import new_session
+from edgebed_loadgen.crew.leader import Crew
 from edgebed_loadgen.replay import Replay
 from edgebed_loadgen.stages.control import Control
 from edgebed_loadgen.stages.stage import Stage
 from edgebed_loadgen.stages.testbed import Testbed
 
 INTERRUPTED_STATUS = 130
+CREW_WITHIN_S = 120.0  # time to start the other generators by hand
 _LONG_REPLAY_S = 300
 
 
@@ -47,18 +49,21 @@ class Turn(NamedTuple):
     name: str
     workload: Workload
     stage_on: Callable[[ClientSession], Stage]
+    controller_url: str = ""
 
 
 def policy_turns(workload: Workload, controller_url: str) -> list[Turn]:
     def stage_on(session: ClientSession) -> Stage:
         return Testbed(Control(session, controller_url))
 
-    return [Turn(policy, workload, stage_on) for policy in workload.scenario.policies]
+    return [Turn(policy, workload, stage_on, controller_url) for policy in workload.scenario.policies]
 
 
-def replay_all(turns: Sequence[Turn]) -> tuple[list[Result], UserError | None]:
+def replay_all(turns: Sequence[Turn], wait_s: float = CREW_WITHIN_S) -> tuple[list[Result], UserError | None]:
     """The results so far, and what stopped the replays, if anything did. Ctrl-C and SIGTERM end them early."""
     workload, scenario = turns[0].workload, turns[0].workload.scenario
+    if scenario.generators > 1:
+        say(f"Waiting for the other {scenario.generators - 1} of {scenario.generators} generators ...")
     if scenario.pace == "open-loop":
         ends_s = schedule(workload.trace.times[workload.warmup :], scenario)
         duration_s = (
@@ -66,7 +71,7 @@ def replay_all(turns: Sequence[Turn]) -> tuple[list[Result], UserError | None]:
         )
         if duration_s > _LONG_REPLAY_S:
             say(f"This takes about {format_duration(round(duration_s, -1))}; --limit or a faster pace shortens it.")
-    return uvloop.run(_replay_all(turns))
+    return uvloop.run(_replay_all(turns, wait_s))
 
 
 def finish(
@@ -105,28 +110,32 @@ def _add_simulated(workload: Workload, results: Sequence[Result]) -> None:
                     simulated = Simulation(workload, policy).run()
                     result.simulated_edge_hit_ratio = simulated.edge_hit_ratio
                     result.simulated_hit_ratio = simulated.hit_ratio
-                if result.mode == "open-loop":
+                if result.mode == "open-loop" and workload.scenario.emulate_links:
                     timed = TimedSimulation(workload, policy).run()
                     result.timed_edge_hit_ratio, result.timed_latency_ms = timed.edge_hit_ratio, timed.latency_ms
                     result.timed_playback = timed.playback
 
 
-async def _replay_all(turns: Sequence[Turn]) -> tuple[list[Result], UserError | None]:
+async def _replay_all(turns: Sequence[Turn], wait_s: float) -> tuple[list[Result], UserError | None]:
     stop, loop, main = asyncio.Event(), asyncio.get_running_loop(), asyncio.current_task()
     assert main is not None
+    crew: Crew | None = None
     for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, lambda: main.cancel() if stop.is_set() else stop.set())
+        loop.add_signal_handler(number, lambda: main.cancel() if stop.is_set() or crew is None else stop.set())
     results: list[Result] = []
-    async with new_session() as session:
-        for name, workload, stage_on in turns:
-            try:
-                with progress_bar(f"Replaying {name}", len(workload)) as on_progress:
-                    replay = Replay(workload, name, session, stage_on(session), stop=stop, on_progress=on_progress)
-                    results.append(await replay.run())
-            except UserError as error:
-                return results, error
-            except asyncio.CancelledError:
-                break
-            if stop.is_set():
-                break
+    try:
+        async with new_session() as session:
+            control = Control(session, turns[0].controller_url)
+            async with Crew.gathered(turns[0].workload, control, wait_s) as crew:
+                for name, workload, stage_on, _ in turns:
+                    with progress_bar(f"Replaying {name}", len(workload)) as on_progress:
+                        stage = stage_on(session)
+                        replay = Replay(workload, name, session, stage, stop=stop, on_progress=on_progress, crew=crew)
+                        results.append(await replay.run())
+                    if stop.is_set():
+                        break
+    except UserError as error:
+        return results, error
+    except asyncio.CancelledError:
+        pass
     return results, None

@@ -92,7 +92,9 @@ class ContentClient:
 
     def warnings(self) -> list[str]:
         failures = ", ".join(f"{count:,} {why}" for why, count in self.failures.items())
-        unlabelled = f"{self._unlabelled:,} responses had neither a sound Cache-Status nor X-Cache, and count as misses."
+        unlabelled = (
+            f"{self._unlabelled:,} responses had neither a sound Cache-Status nor X-Cache, and count as misses."
+        )
         return [f"Requests failed: {failures}."] * bool(failures) + [unlabelled] * bool(self._unlabelled)
 
     def _url(self, region: int, title: int) -> URL:

@@ -1,4 +1,4 @@
-"""Starts one service. The launcher and compose files run this; people run `edgebed up`."""
+"""Starts one service. The launcher and compose files run this; people run `edgebed up` or `edgebed serve`."""
 
 import argparse
 import gc
@@ -10,7 +10,7 @@ from pathlib import Path
 from starlette.types import ASGIApp
 
 from edgebed.errors import UserError
-from edgebed_services.environment import REDIS_VARIABLE, SCENARIO_VARIABLE
+from edgebed_services.environment import REDIS_VARIABLE, SCENARIO_VARIABLE, require_token_for
 from edgebed_services.web.server import serve
 
 
@@ -36,7 +36,8 @@ def _cache(arguments: argparse.Namespace) -> ASGIApp:
 def _controller(arguments: argparse.Namespace) -> ASGIApp:
     from edgebed_services.controller.start import start_controller
 
-    return start_controller(os.environ[SCENARIO_VARIABLE], dict(arguments.node), arguments.policy, arguments.state)
+    scenario, urls = os.environ[SCENARIO_VARIABLE], dict(arguments.node)
+    return start_controller(scenario, urls, arguments.policy, arguments.state, is_apart=arguments.apart)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -56,14 +57,17 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--content", help="for the origin, a folder of files to serve")
     parser.add_argument("--policy", action="append", default=[], help="a policy whose plug-in files may be loaded")
+    parser.add_argument("--apart", action="store_true", help="the nodes have hosts of their own")
     return parser
 
 
-def main() -> None:
-    arguments = _parser().parse_args()
+def main(words: list[str] | None = None) -> None:
+    arguments = _parser().parse_args(words)
     logging.basicConfig(format=f"%(asctime)s {arguments.name}: %(message)s")
     arguments.state.mkdir(parents=True, exist_ok=True)
     try:
+        if arguments.apart:
+            require_token_for(arguments.host)
         app = {"origin": _origin, "controller": _controller}.get(arguments.role, _cache)(arguments)
     except UserError as error:
         print(f"{arguments.name}: {error}", file=sys.stderr)

@@ -28,7 +28,7 @@ def test_ranges_in_bulk_equal_ranges_one_by_one(seed, policy):
     workload, results = in_parts(busy_workload(seed, busy_rows(seed, count=120))), []
     with pytest.MonkeyPatch.context() as patch:
         for threshold in (1, 10**9):
-            patch.setattr(hierarchy, "BULK_FROM_CHUNKS", threshold)
+            patch.setattr(hierarchy, "BULK_FROM_REQUESTS", threshold)
             results.append(simulated(workload, policy).result)
     assert results[0] == results[1]
     assert 0 < results[0].edge_byte_hit_ratio <= results[0].byte_hit_ratio < 1

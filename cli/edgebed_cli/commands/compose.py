@@ -1,4 +1,4 @@
-"""`compose`."""
+"""`compose` and `kube`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,23 +6,51 @@ from typing import Annotated
 import typer
 
 from edgebed.errors import UserError
+from edgebed.model.scenario import Scenario
 from edgebed.scenario_file import load_scenario
+from edgebed.traces.workload import workload_or_synthetic
 from edgebed_cli.deploy.compose_file import compose_yaml
+from edgebed_cli.deploy.containers import IMAGE, Containers
 from edgebed_cli.deploy.deployment import DEFAULT_PORT
+from edgebed_cli.deploy.kube_file import kube_yaml
+from edgebed_cli.display.terminal import say
 from edgebed_cli.flags import Flags, replay_flags
+
+Port = Annotated[int, typer.Option(help="The controller's port; the edges and the rest follow it.")]
+OutFile = Annotated[Path | None, typer.Option("--out", "-o", metavar="FILE", help="By default, standard output.")]
 
 
 @replay_flags
 def compose(
     flags: Flags,
-    port: Annotated[int, typer.Option(help="The controller's port; the edges and the rest follow it.")] = DEFAULT_PORT,
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="By default, standard output.")
+    port: Port = DEFAULT_PORT,
+    out: OutFile = None,
+    image: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A built image. Without it, the file works beside the Dockerfile."),
     ] = None,
 ) -> None:
-    """Write a compose file for a scenario, by default the demo's. Use it beside edgebed's Dockerfile."""
-    scenario = flags.scenario(None if "content" in flags.given else load_scenario("demo"))
-    text = compose_yaml(scenario, port)
+    """Write a compose file for a scenario, by default the demo's."""
+    _write(compose_yaml(_scenario(flags), port, image, say), out)
+
+
+@replay_flags
+def kube(
+    flags: Flags,
+    port: Port = DEFAULT_PORT,
+    out: OutFile = None,
+    image: Annotated[str, typer.Option(metavar="NAME", help="edgebed's image, where the cluster can pull it.")] = IMAGE,
+) -> None:
+    """Write Kubernetes manifests for a scenario, by default the demo's."""
+    containers = Containers(_scenario(flags), port)
+    _write(kube_yaml(containers, workload_or_synthetic(containers.scenario, say), image, say), out)
+
+
+def _scenario(flags: Flags) -> Scenario:
+    return flags.scenario(None if "content" in flags.given else load_scenario("demo"))
+
+
+def _write(text: str, out: Path | None) -> None:
     if out is None:
         print(text, end="")
         return

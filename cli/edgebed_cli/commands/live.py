@@ -39,6 +39,7 @@ def run(flags: Flags, as_json: Json = False, out: Out = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     say("Starting the testbed ...")
     with LocalTestbed(workload) as testbed:
+        testbed.start_generators()
         turns = policy_turns(workload, testbed.url())
         results, problem = replay_all(turns)
     finish("run", turns, results, problem, as_json=as_json, out=out)

@@ -1,6 +1,6 @@
 """`replay`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 import uvloop
@@ -8,14 +8,16 @@ from aiohttp import ClientSession
 
 from edgebed.errors import UserError
 from edgebed.model.scenario import Scenario, build_scenario
+from edgebed.protocol.crew import LEADER
 from edgebed.traces.workload import Workload
 from edgebed_cli.deploy.deployment import DEFAULT_PORT
 from edgebed_cli.deploy.launcher import LOOPBACK
 from edgebed_cli.display.publish import prepare_folder
 from edgebed_cli.display.terminal import say
 from edgebed_cli.flags import Flags, Json, Out, replay_flags
-from edgebed_cli.replays import Turn, finish, policy_turns, replay_all
+from edgebed_cli.replays import CREW_WITHIN_S, Turn, finish, policy_turns, replay_all
 from edgebed_loadgen.client import new_session
+from edgebed_loadgen.crew.follower import Follower
 from edgebed_loadgen.stages.control import Control
 from edgebed_loadgen.stages.outside import OutsideCaches
 from edgebed_loadgen.stages.testbed import Testbed
@@ -33,6 +35,10 @@ def replay(
     ] = None,
     target_name: Annotated[str, typer.Option(metavar="NAME", help="What to call the targets in the table.")] = "target",
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for a healthy testbed.")] = 5,
+    generator: Annotated[
+        int,
+        typer.Option(min=1, max=1000, metavar="K", help="Which of --generators this is. The first gets the results."),
+    ] = LEADER,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
@@ -41,6 +47,9 @@ def replay(
     With --target, it replays against those caches, and then under each --policy that is given.
     """
     url, is_only_targets = controller or DEFAULT_CONTROLLER, bool(target) and "policies" not in flags.given
+    if generator != LEADER:
+        uvloop.run(_follow(url, generator, max(wait, CREW_WITHIN_S), flags))
+        return
     can_do_without = is_only_targets and controller is None
     try:
         base = uvloop.run(_scenario_of(url, 0 if can_do_without else wait))
@@ -52,13 +61,15 @@ def replay(
     workload = Workload.of(flags.scenario(base))
     turns = [] if is_only_targets else policy_turns(workload, url)
     if target:
+        if workload.scenario.generators > 1:
+            raise UserError("--target: other caches are replayed by one generator; give --generators 1")
         if turns and len(target) != workload.scenario.regions:
             raise UserError(
                 f"--target: give one for each of the {workload.scenario.regions} regions, not {len(target)}"
             )
         turns.insert(0, _target_turn(target_name, target, workload, url if base else None))
     prepare_folder(out)
-    finish("replay", turns, *replay_all(turns), as_json=as_json, out=out)
+    finish("replay", turns, *replay_all(turns, max(wait, CREW_WITHIN_S)), as_json=as_json, out=out)
 
 
 def _target_turn(name: str, urls: list[str], workload: Workload, controller_url: str | None) -> Turn:
@@ -72,6 +83,21 @@ def _target_turn(name: str, urls: list[str], workload: Workload, controller_url:
     return Turn(
         name, Workload.of(workload.scenario.replace(nodes=(), regions=len(urls), redis={}), workload.whole), stage_on
     )
+
+
+async def _follow(controller_url: str, number: int, wait_s: float, flags: Flags) -> None:
+    """The scenario is the leader's. Flags say where this host has its files."""
+
+    def workload_for(settings: dict[str, Any]) -> Workload:
+        workload = Workload.of(flags.scenario(build_scenario(**settings)))
+        if number > workload.scenario.generators:
+            raise UserError(f"--generator {number}: the replay has only {workload.scenario.generators} generators")
+        say(f"Generator {number} of {workload.scenario.generators} is ready.")
+        return workload
+
+    async with new_session() as session:
+        await Follower(session, controller_url, number).run(wait_s, workload_for)
+    say("Done. The first generator has the results.")
 
 
 async def _scenario_of(controller_url: str, wait_s: float) -> Scenario:

@@ -1,4 +1,4 @@
-"""The processes that a scenario needs, and how each is started. The launcher and the compose writer share this."""
+"""The processes that a scenario needs, and how each is started. The launcher, compose and kube share this."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from edgebed.model.scenario import ORIGIN, Scenario
 from edgebed.model.topology import leaves_first
 
 CONTROLLER = "controller"
+GENERATOR = "loadgen"
 DEFAULT_PORT = 8000
-REDIS_ARGUMENTS = ("--save", "", "--appendonly", "no", "--maxmemory-policy", "noeviction")
+REDIS_ARGUMENTS = ("--save", "", "--appendonly", "no", "--maxmemory-policy", "noeviction", "--hz", "2")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class Deployment:
         if name in (CONTROLLER, ORIGIN):
             return name
         return "central" if name in self.scenario.parents.values() else "edge"
+
+    def generators(self, controller_url: str, wait_s: float) -> dict[str, list[str]]:
+        """For `edgebed`, by name. The first leads the others, and prints the results."""
+        replay = ["replay", f"--controller={controller_url}", f"--wait={wait_s:g}"]
+        others = range(2, self.scenario.generators + 1)
+        return {GENERATOR: replay} | {f"{GENERATOR}-{number}": [*replay, f"--generator={number}"] for number in others}
 
     def arguments(self, name: str, host: str, port: int, state: str, url_of: Callable[[str], str]) -> list[str]:
         """For `python`."""

@@ -14,14 +14,13 @@ from typing import Self
 import httpx
 
 from edgebed.errors import UserError
-from edgebed.model.redis_url import is_loopback
-from edgebed.protocol.messages import TOKEN_VARIABLE, ControllerStats
+from edgebed.protocol.messages import ControllerStats
 from edgebed.scenario_file import scenario_toml
 from edgebed.traces.workload import Workload
 from edgebed_cli.deploy import reaper
 from edgebed_cli.deploy.deployment import CONTROLLER, REDIS_ARGUMENTS, Deployment
 from edgebed_cli.deploy.ports import reserve
-from edgebed_services.environment import PREPARED_FILE, REDIS_VARIABLE, SCENARIO_VARIABLE
+from edgebed_services.environment import PREPARED_FILE, REDIS_VARIABLE, SCENARIO_VARIABLE, require_token_for
 
 LOOPBACK = "127.0.0.1"
 START_WITHIN_S = 90.0
@@ -33,8 +32,7 @@ class LocalTestbed:
     """A context manager. With no `port`, every service takes a free one."""
 
     def __init__(self, workload: Workload, port: int | None = None, host: str = LOOPBACK) -> None:
-        if not is_loopback(host) and not os.environ.get(TOKEN_VARIABLE):
-            raise UserError(f"--host {host} lets other machines in, so {TOKEN_VARIABLE} must be set")
+        require_token_for(host)
         self.deployment = Deployment(workload.scenario)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self.ports = (
@@ -73,6 +71,12 @@ class LocalTestbed:
                 process_group=self._reaper.pid,
             )
 
+    def start_generators(self) -> None:
+        """All but the first, which is this process."""
+        for name, arguments in list(self.deployment.generators(self.url(), START_WITHIN_S).items())[1:]:
+            self._commands[name] = [sys.executable, "-P", "-m", "edgebed_cli", *arguments], {}
+            self.start(name)
+
     def ended(self) -> list[str]:
         return [name for name, process in self.processes.items() if process.poll() is not None]
 
@@ -86,12 +90,11 @@ class LocalTestbed:
         return None
 
     def _launch(self) -> None:
-        _allow_open_files()
+        allow_open_files()
         self._http = self._exit.enter_context(httpx.Client(trust_env=False, timeout=5))
         self.ports = {name: reserve(self._host, port, self._exit) for name, port in self.ports.items()}
         self.folder = Path(tempfile.mkdtemp(prefix="edgebed-"))
-        reaping = [sys.executable, "-IS", reaper.__file__, str(self.folder)]
-        self._reaper = subprocess.Popen(reaping, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0)
+        self._reaper = start_reaper(self.folder)
         self._exit.callback(self._stop)
         scenario = self._workload.scenario
         (self.folder / CONTROLLER).mkdir()
@@ -102,10 +105,8 @@ class LocalTestbed:
         prepared.with_suffix(".toml").write_text(scenario_toml(scenario), "utf-8")
         for name in self.deployment.caches:
             if name not in self.redis_urls:
-                port = reserve(LOOPBACK, 0, self._exit)
-                self.redis_urls[name] = f"redis://{LOOPBACK}:{port}"
-                place = ["--bind", LOOPBACK, "--port", str(port), "--dir", str(self.folder)]
-                self._commands[f"redis-{name}"] = [redis_server(), *place, *REDIS_ARGUMENTS], {}
+                self.redis_urls[name], command = own_redis(self.folder, self._exit)
+                self._commands[f"redis-{name}"] = command, {}
         for name, port in self.ports.items():
             arguments = self.deployment.arguments(name, self._host, port, str(self.folder / name), self.url)
             environment = {REDIS_VARIABLE: self.redis_urls[name]} if name in self.redis_urls else {}
@@ -148,6 +149,19 @@ class LocalTestbed:
         self._reaper.communicate()
 
 
+def start_reaper(folder: Path) -> subprocess.Popen[bytes]:
+    """What joins its process group ends with this process, and the folder is then removed."""
+    reaping = [sys.executable, "-IS", reaper.__file__, str(folder)]
+    return subprocess.Popen(reaping, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0)
+
+
+def own_redis(folder: Path, held: ExitStack) -> tuple[str, list[str]]:
+    """The URL of a Redis on a free port of loopback, and the command that starts it."""
+    port = reserve(LOOPBACK, 0, held)
+    place = ["--bind", LOOPBACK, "--port", str(port), "--dir", str(folder)]
+    return f"redis://{LOOPBACK}:{port}", [redis_server(), *place, *REDIS_ARGUMENTS]
+
+
 def redis_server() -> str:
     if found := shutil.which("redis-server") or shutil.which("valkey-server"):
         return found
@@ -161,7 +175,7 @@ def redis_server() -> str:
         ) from None
 
 
-def _allow_open_files() -> None:
+def allow_open_files() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)

@@ -24,8 +24,9 @@ class Control:
         self.url = url.rstrip("/") if "://" in url else f"http://{url.rstrip('/')}"
         self._session = session
 
-    async def call(self, method: str, path: str, body: BaseModel | None = None) -> Any:
-        timeout = aiohttp.ClientTimeout(total=_READ_WITHIN_S if method in ("GET", "DELETE") else _WORK_WITHIN_S)
+    async def call(self, method: str, path: str, body: BaseModel | None = None, within_s: float | None = None) -> Any:
+        usual_s = _READ_WITHIN_S if method in ("GET", "DELETE") else _WORK_WITHIN_S
+        timeout = aiohttp.ClientTimeout(total=within_s or usual_s)
         options: dict[str, Any] = {
             "data": body and body.model_dump_json(),
             "headers": authorization(),

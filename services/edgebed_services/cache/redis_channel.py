@@ -144,7 +144,9 @@ class RedisChannel(asyncio.BufferedProtocol):
                     self._transport, _ = await self._loop.create_unix_connection(lambda: self, place.path)
                 else:
                     tls = place.ssl_context.get() if hasattr(place, "ssl_context") else None
-                    self._transport, _ = await self._loop.create_connection(lambda: self, place.host, place.port, ssl=tls)
+                    self._transport, _ = await self._loop.create_connection(
+                        lambda: self, place.host, place.port, ssl=tls
+                    )
         except (OSError, ValueError, TypeError) as error:
             self._fail(str(error) or "no connection in time")
         self._flush()

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Collection
 from pathlib import Path
+from time import time
 
 from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
@@ -97,6 +98,7 @@ class CacheService(NodeService):
         return Report.model_construct(
             stats=self.stats(),
             log=log,
+            wall=time(),
             log_position=position,
             log_lost=lost,
             has_more=len(log) == ENTRIES_PER_BATCH,
@@ -110,6 +112,10 @@ class CacheService(NodeService):
         if self.name not in setup.layout.parents:
             raise UserError(f"the hierarchy has no cache called {self.name}")
         network, policy = setup.network(), parse_allowed(setup.policy, self._policies)
+        above = [site.parent for site in network.topology.path(self.name)]
+        if above != self._upstream.names or network.cache(self.name).is_edge != (self.role == "edge"):
+            role = "edge" if network.cache(self.name).is_edge else "central"
+            raise UserError(f"the scenario has it in the role {role}, with a --node for {', then '.join(above)}")
         policy.build_node(network, network.cache(self.name))
         self._running = network, policy, setup
         if is_new_run or not self.links:

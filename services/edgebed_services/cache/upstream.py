@@ -111,6 +111,7 @@ class Upstream:
     def __init__(self, urls: Mapping[str, str]) -> None:
         """By name, from the cache's own parent up to the origin."""
         self._parents = [Parent(name, url, place) for place, (name, url) in enumerate(urls.items())]
+        self.names = list(urls)
         self._session: aiohttp.ClientSession | None = None
 
     @property

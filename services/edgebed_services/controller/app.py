@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from yarl import URL
 
 from edgebed.model.scenario import Scenario, Settings
+from edgebed.protocol.crew import Joined, Joining, Mail, Receiving, Sending
 from edgebed.protocol.messages import (
     Advance,
     ControllerStats,
@@ -24,6 +25,7 @@ from edgebed.protocol.messages import (
 )
 from edgebed_services.controller.controller import Controller
 from edgebed_services.controller.fleet import Fleet
+from edgebed_services.controller.mailboxes import Mailboxes
 from edgebed_services.controller.node_client import NodeClient
 from edgebed_services.controller.totals import totals
 from edgebed_services.dashboard.routes import Dashboard
@@ -45,8 +47,10 @@ class ClockReading(BaseModel):
     slot_start: float
 
 
-def controller_app(controller: Controller, scenario: Scenario, addresses: Sequence[NodeAddress]) -> FastAPI:
-    """`addresses` run from the edges up to the origin."""
+def controller_app(
+    controller: Controller, scenario: Scenario, addresses: Sequence[NodeAddress], *, is_apart: bool = False
+) -> FastAPI:
+    """`addresses` run from the edges up to the origin. `is_apart` says that the nodes have hosts of their own."""
 
     dashboard = Dashboard(controller)
 
@@ -67,7 +71,8 @@ def controller_app(controller: Controller, scenario: Scenario, addresses: Sequen
     @api.get("/topology")
     async def get_topology(request: Request) -> TopologyMessage:
         """The nodes, at the addresses by which this client can reach them."""
-        return TopologyMessage(nodes=[_as_seen_from(request.headers.get("host", ""), each) for each in addresses])
+        host = INTERNAL_NAME if is_apart else request.headers.get("host", "")
+        return TopologyMessage(nodes=[_as_seen_from(host, each) for each in addresses])
 
     @api.get("/scenario", response_model=None)
     async def get_scenario() -> dict[str, object]:
@@ -131,7 +136,25 @@ def controller_app(controller: Controller, scenario: Scenario, addresses: Sequen
         """For a replay: hands the clock back to the wall."""
         await controller.end_run()
 
+    _add_crew_routes(api, Mailboxes())
     return api
+
+
+def _add_crew_routes(api: FastAPI, mailboxes: Mailboxes) -> None:
+    @api.post("/crew/join")
+    async def post_join(joining: Joining) -> Joined:
+        """For a replay with several generators: one of them takes its place."""
+        return mailboxes.join(joining)
+
+    @api.post("/crew/send", status_code=204)
+    async def post_send(sending: Sending) -> None:
+        """For a replay with several generators: leaves a letter for one."""
+        mailboxes.send(sending)
+
+    @api.post("/crew/receive")
+    async def post_receive(receiving: Receiving) -> Mail:
+        """For a replay with several generators: one takes its letters, or waits a moment for some."""
+        return await mailboxes.receive(receiving)
 
 
 def _as_seen_from(host: str, address: NodeAddress) -> NodeAddress:

@@ -16,6 +16,7 @@ from edgebed.model.plan import Request
 from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.messages import (
     Advance,
+    CatalogMessage,
     FileListing,
     NodeConditions,
     Placement,
@@ -38,6 +39,8 @@ from edgebed_services.web.refusal import Refusal
 POLL_INTERVAL_S = 0.25
 BUSY_POLL_INTERVAL_S = 0.05  # while a planner that reacts has requests to react to, or the edges' logs back up
 REPLAY_POLL_INTERVAL_S = 0.5  # a replay's own calls collect the logs when the planner needs them
+IDLE_REPORTS_PER_S = 15  # from all caches together, while no request comes
+_LISTED_WITHIN_S = 1.5
 ABANDONED_AFTER_S = 600.0  # a trace clock that stands this long with no request goes back to the wall
 
 logger = logging.getLogger("edgebed")
@@ -83,15 +86,20 @@ class Controller:
                 is_reactive = self.planning.policy.cadence == "between-requests" and self.history.clock.follows_wall
                 is_busy = arrivals >= (1 if is_reactive else ENTRIES_PER_BATCH // 2)
                 is_waited_for = self.history.clock.follows_wall or self._must_catch_up
-                await asyncio.sleep(
-                    BUSY_POLL_INTERVAL_S if is_busy else POLL_INTERVAL_S if is_waited_for else REPLAY_POLL_INTERVAL_S
-                )
+                interval_s = POLL_INTERVAL_S if is_waited_for else REPLAY_POLL_INTERVAL_S
+                if not arrivals and all(node.latest.health != "starting" for node in self.fleet.caches):
+                    interval_s = max(interval_s, len(self.fleet.caches) / IDLE_REPORTS_PER_S)
+                await asyncio.sleep(BUSY_POLL_INTERVAL_S if is_busy else interval_s)
 
     async def start_run(self, spec: RunSpec) -> RunStarted:
         """Empties the testbed and hands the clock to a replay."""
         if spec.layout.parents != self.setup.layout.parents or spec.layout.regions != self.setup.layout.regions:
             names = ", ".join(self.setup.layout.parents)
             raise UserError(f"this testbed runs the caches {names}; start another for other --regions or nodes")
+        if spec.catalog.stamps:
+            listing = FileListing.model_validate_json(await self.fleet.nodes[ORIGIN].call("GET", "/files"))
+            if listing.files:
+                spec = spec.model_copy(update={"catalog": await self._stamped(spec.catalog, listing)})
         setup = Setup(**dict(spec), id=token_hex(8), run=token_hex(8))
         planning = await self._planning_for(setup)
         async with self._lock:
@@ -100,6 +108,13 @@ class Controller:
             self._must_catch_up = False
             await self.fleet.configure(setup, must_succeed=True)
         return RunStarted(cadence=planning.policy.cadence)
+
+    async def _stamped(self, catalog: CatalogMessage, listing: FileListing) -> CatalogMessage:
+        """Asks again before it refuses, as the origin lists a file only once it has stopped changing."""
+        with suppress(UserError):
+            return catalog.stamped_as(listing)
+        await asyncio.sleep(_LISTED_WITHIN_S)
+        return catalog.stamped_as(FileListing.model_validate_json(await self.fleet.nodes[ORIGIN].call("GET", "/files")))
 
     async def end_run(self) -> None:
         async with self._lock:

@@ -1,6 +1,7 @@
 """Keeps the nodes in step with the controller, and collects what they have seen."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -25,6 +26,7 @@ class Fleet:
         self.nodes = {node.name: node for node in nodes}
         self.edges = [node for node in nodes if node.address.role == "edge"]
         self.caches = [node for node in nodes if node.address.role != "origin"]
+        self._told: set[str] = set()
 
     async def configure(self, setup: Setup, *, must_succeed: bool = False) -> None:
         """Sends the setup to the nodes that lack it, from the origin down."""
@@ -34,9 +36,12 @@ class Fleet:
                     await node.refresh()
                     if node.latest.setup_id != setup.id:
                         await node.configure(setup.model_copy(update={"audience": Audience()}))
-                except Refusal:
+                except Refusal as refusal:
                     if must_succeed:
                         raise
+                    if not node.is_down and refusal.detail not in self._told:
+                        self._told.add(refusal.detail)
+                        logging.getLogger("edgebed").warning("%s", refusal.detail)
 
     async def refresh(self) -> None:
         """Leaves out the nodes that are down, so that a hung one never holds up the rest."""
@@ -54,14 +59,17 @@ class Fleet:
                 node.mirror(report, network.cache(node.name).holdings, network.catalog)
                 reports[node.name] = report
 
-        over = {cache.name for cache in network.caches if regions is None or not set(regions).isdisjoint(cache.regions)}
+        asked = set(range(len(network.edges)) if regions is None else regions)
+        over = {cache.name for cache in network.caches if not asked.isdisjoint(cache.regions)}
         await _each((node for node in self.caches if node.name in over and not node.is_down), collect_from)
         return reports
 
     async def place(self, plans: Round, network: Network, *, wait: bool) -> None:
-        for name, plan in plans:
-            with suppress(Refusal):
-                await self.nodes[name].place(Placement.of(plan, network.catalog), wait=wait)
+        """The caches above in their order, then all edges at once."""
+        by_node = {self.nodes[name]: Placement.of(plan, network.catalog) for name, plan in plans}
+        edges = [node for node in by_node if node.address.role == "edge"]
+        for nodes in (*([node] for node in by_node if node.address.role != "edge"), edges):
+            await _each(nodes, lambda node: node.place(by_node[node], wait=wait))
 
     async def play(self, tapes: Mapping[str, Sequence[Tape]]) -> None:
         """The caches above first, so that they hold what the edges then fetch through them."""

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from time import time
 from urllib.parse import unquote
 
 from edgebed.protocol.messages import LATEST_TIME, Report
@@ -39,9 +40,11 @@ class History:
             if (report := reports.get(name)) and (report.log or report.log_lost):
                 self.positions[name] = report.stats.epoch, report.log_position
                 self.lost += report.log_lost
+                # The edge's clock may differ from this one.
+                skew_s = time() - report.wall if report.wall else 0
                 for wall, trace, user, title_id in report.log:
                     place = None if clock.follows_wall else _trace_place(trace)
-                    logged.append(Logged(*(place or (clock.at(wall), 0)), region, title_id, unquote(user)))
+                    logged.append(Logged(*(place or (clock.at(wall + skew_s), 0)), region, title_id, unquote(user)))
         if logged:
             self.add(logged)
             self._waiting += logged
@@ -75,7 +78,7 @@ class History:
 def _trace_place(header: str) -> tuple[float, int] | None:
     """`X-Trace: TIME ROW`. Anything else counts as no header."""
     try:
-        time, row = header.split()
-        return (float(time), int(row)) if abs(float(time)) < LATEST_TIME and abs(int(row)) < 2**62 else None
+        when, row = header.split()
+        return (float(when), int(row)) if abs(float(when)) < LATEST_TIME and abs(int(row)) < 2**62 else None
     except ValueError:
         return None

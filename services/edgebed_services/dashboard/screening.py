@@ -34,7 +34,5 @@ class Screening:
         if status < 300:
             met = headers.get("cache-status", "")
             source, ms = serving_cache(met) or ORIGIN, 1000 * (perf_counter() - started)
-            self.played.append(
-                Played(edge=edge.name, title=title_id, source=source, is_delayed=has_waited(met), ms=ms)
-            )
+            self.played.append(Played(edge=edge.name, title=title_id, source=source, is_delayed=has_waited(met), ms=ms))
         return Response(body, status, {name: headers[name] for name in _PASSED_BACK if name in headers} | _SAFELY)

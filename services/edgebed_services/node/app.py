@@ -118,7 +118,9 @@ class _NodeApp:
             return
         try:
             if method not in ("GET", "HEAD"):
-                raise Refusal(405, "Method Not Allowed", {"allow": "DELETE, " * (service.role != "origin") + "GET, HEAD"})
+                raise Refusal(
+                    405, "Method Not Allowed", {"allow": "DELETE, " * (service.role != "origin") + "GET, HEAD"}
+                )
             if route is None or service.is_in_outage:
                 raise service.not_ready()
             if route.serves_files:

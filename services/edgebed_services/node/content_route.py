@@ -115,7 +115,11 @@ class ContentRoute:
         chunk_size, asked = self._catalog.chunk_size, dict(scope["headers"])
         query = scope["query_string"]
         if len(asked) < len(scope["headers"]):
-            asked |= {name: b",".join(each[1] for each in scope["headers"] if each[0] == name) for name in _LISTS if name in asked}
+            asked |= {
+                name: b",".join(each[1] for each in scope["headers"] if each[0] == name)
+                for name in _LISTS
+                if name in asked
+            }
         if scope["method"] == "HEAD":
             asked.pop(b"range", None)  # RFC 9110, section 14.2: only GET has ranges
         if self._catalog.is_video:
@@ -184,7 +188,11 @@ class ContentRoute:
         if url not in self._hit_before:
             if len(self._hit_before) >= _MOST_TITLES_DESCRIBED:
                 self._hit_before.clear()
-            self._hit_before[url] = title_id, chunks, b"".join(b"%s: %s\r\n" % each for each in headers if each[0] != b"age")
+            self._hit_before[url] = (
+                title_id,
+                chunks,
+                b"".join(b"%s: %s\r\n" % each for each in headers if each[0] != b"age"),
+            )
 
     async def _send_headers_only(
         self, chunks: range | None, status: int, headers: list[tuple[bytes, bytes]], send: Send

@@ -22,7 +22,9 @@ def select(size: int, chunk_size: int, etag: bytes, query: bytes, headers: dict[
     if chunk is not None and chunk * chunk_size >= max(size, 1):
         raise Refusal(404, f"the title has chunks 0 to {max(size - 1, 0) // chunk_size}")
     # Section 13.2.2 gives the order, and 13.1.1 asks for a strong comparison.
-    if (wanted := headers.get(b"if-match")) is not None and not {etag, b"*"} & set(map(bytes.strip, wanted.split(b","))):
+    if (wanted := headers.get(b"if-match")) is not None and not {etag, b"*"} & set(
+        map(bytes.strip, wanted.split(b","))
+    ):
         raise Refusal(412, "the title is no longer the version that If-Match names", {"etag": etag.decode()})
     if (known := headers.get(b"if-none-match")) is not None and _matches(known, etag):
         return Selection(304, 0, 0)

@@ -14,6 +14,7 @@ from edgebed_services.web.refusal import Refusal
 MAX_BODY_BYTES = 2**20
 LARGER_BODIES = {
     "/placement": 16 * 2**20,
+    "/crew/send": 16 * 2**20,
     "/tape": 64 * 2**20,
     "/run/warmup": 16 * 2**20,
     "/run": 256 * 2**20,

@@ -2,6 +2,7 @@
 
 from collections.abc import KeysView
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +80,11 @@ class Network:
         return stable_hash(f"{self.seed}/{place}") % 2**32
 
     def cache(self, name: str) -> Cache:
-        return next(cache for cache in self.caches if cache.name == name)
+        return self._by_name[name]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Cache]:
+        return {cache.name: cache for cache in self.caches}
 
 
 def arrivals(cache: Cache, regions: NDArray[np.int16], misses: dict[str, Ints]) -> Ints:

@@ -19,8 +19,8 @@ from pydantic import (
 )
 
 from edgebed import units
-from edgebed.model.redis_url import connection_for
 from edgebed.errors import UserError, first_problem, suggestion
+from edgebed.model.redis_url import connection_for
 
 FORMAT = 1
 ORIGIN = "origin"
@@ -99,6 +99,9 @@ ShareOrDuration = Annotated[Text, _checked_by(units.parse_share_or_duration)]
 Bandwidth = Annotated[str, _checked_by(units.parse_bandwidth)]
 Delay = Annotated[float, Field(ge=0, le=60_000)]
 Readahead = Annotated[int, Field(ge=0, le=1000)]
+_LABEL = r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?"
+LabelKey = Annotated[str, Field(pattern=rf"^([a-z0-9.-]{{1,253}}/)?{_LABEL}$")]
+LabelValue = Annotated[Text, Field(pattern=rf"^({_LABEL})?$")]
 Pace = Literal["ordered", "open-loop"]
 RegionRule = Literal["auto", "user-mod", "hash", "zip", "column", "file"]
 
@@ -129,6 +132,8 @@ class NodeSettings(Settings):
     capacity: Capacity | None = None
     delay_ms: Delay | None = None
     bandwidth: Bandwidth | None = None
+    node_selector: dict[LabelKey, LabelValue] = {}
+    """For Kubernetes: the labels of the machines that it may run on."""
 
 
 class Condition(Settings):
@@ -167,6 +172,7 @@ class Layout(Settings):
     slot: Duration = "1h"
     seed: int = Field(default=0, ge=0, lt=2**32)
     links: Links = Links()
+    emulate_links: bool = True
     prefetch_priority: Literal["equal", "low"] = "equal"
     readahead: Readahead = 0
     nodes: tuple[NodeSettings, ...] = Field(default=(), max_length=2000)
@@ -251,6 +257,7 @@ class Scenario(Layout):
     pace: Pace = "open-loop"
     rate: float | None = Field(default=None, gt=0)
     speedup: float | None = Field(default=None, gt=0)
+    generators: int = Field(default=1, ge=1)
     viewers: bool = False
     ladder: Annotated[Text, BeforeValidator(_joined), _checked_by(_rungs)] = DEFAULT_LADDER
     segment: Duration = "4s"
@@ -312,6 +319,8 @@ class Scenario(Layout):
     def _fields_agree(self) -> Self:
         if self.rate is not None and self.speedup is not None:
             raise ValueError("give rate or speedup, not both")
+        if self.generators > self.regions and self.region_by != "file":
+            raise ValueError(f"{self.generators} generators are more than one for each of the {self.regions} regions")
         nodes = [*self.parents, ORIGIN]
         for name in {event.node for event in self.events}.difference(nodes):
             raise ValueError(f"events name the unknown node {name}; {suggestion(name, nodes)}")
@@ -322,6 +331,10 @@ class Scenario(Layout):
     @property
     def traces(self) -> tuple[str, ...]:
         return (self.trace,) if isinstance(self.trace, str) else self.trace
+
+    def generator_of(self, region: int) -> int:
+        """From 1. Each has a run of neighbouring regions."""
+        return region * self.generators // self.regions + 1
 
     @property
     def is_timed(self) -> bool:

@@ -60,8 +60,9 @@ class Topology:
             capacity = min(capacity, units.MAX_BYTES)
             buffer = min(bytes_of(layout.memory_buffer, capacity), capacity)
             link = Link.of(node, layout.links.origin if node.parent == ORIGIN else layout.links.edge)
-            sites[node.name] = Site(node.name, node.parent, capacity, buffer, link)
-        return cls(tuple(sites.values()), Link.of(layout.links.client, layout.links.client))
+            sites[node.name] = Site(node.name, node.parent, capacity, buffer, link if layout.emulate_links else Link())
+        client_link = Link.of(layout.links.client, layout.links.client) if layout.emulate_links else Link()
+        return cls(tuple(sites.values()), client_link)
 
     @cached_property
     def by_name(self) -> dict[str, Site]:

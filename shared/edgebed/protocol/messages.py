@@ -8,12 +8,14 @@ from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from edgebed.core.director import Cadence
 from edgebed.core.policy_view import Network
+from edgebed.errors import UserError
 from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH, Audience, Catalog, Part
 from edgebed.model.counters import Counters, EdgeFigures
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Plan
 from edgebed.model.scenario import MAX_CHUNK_BYTES, Condition, Layout, Scenario, Settings
 from edgebed.model.videos import Encoding, VideoCatalog
+from edgebed.protocol.content_folder import Listed
 from edgebed.units import MAX_BYTES, parse_bytes
 
 TOKEN_VARIABLE = "EDGEBED_TOKEN"
@@ -118,6 +120,19 @@ class CatalogMessage(Settings):
         return Catalog(
             self.ids, np.array(self.sizes, np.int64), self.chunk_size, successors=self.successors, **described
         )
+
+    def stamped_as(self, listing: "FileListing") -> "CatalogMessage":
+        """A copy of a folder on another host has other times of change; the origin's count."""
+        videos = [[path for row in each.files for path in row] for each in self.videos.encodings] if self.videos else []
+        for path, size in [(path, None) for files in videos for path in files] or zip(
+            self.ids, self.sizes, strict=True
+        ):
+            if path not in listing.files or size not in (None, listing.files[path][0]):
+                raise UserError(f"--content: the origin's folder lacks {path}, or has another version of it")
+        if not videos:
+            return self.model_copy(update={"stamps": [listing.files[path][1] for path in self.ids]})
+        changes = [max(Listed(*listing.files[path], 0).changed_at_ns for path in files) for files in videos]
+        return self.model_copy(update={"stamps": list(map(str, changes * (len(self.ids) // len(changes))))})
 
     def with_files(self, listing: "FileListing") -> "CatalogMessage":
         """The catalogue of a content folder as it is now. Titles keep their genres."""
@@ -269,6 +284,7 @@ class Report(BaseModel):
     is_whole: bool = Field(description="Whether `added` is all that is held, or only what is new.")
     added: list[int]
     removed: list[int]
+    wall: float | None = Field(default=None, description="Now, by the clock that the log's times are of.")
 
 
 class Tape(Settings):

@@ -1,5 +1,7 @@
 """What the viewers met. docs/metrics.md defines the figures."""
 
+from typing import NamedTuple
+
 import numpy as np
 from pydantic import BaseModel
 
@@ -29,6 +31,19 @@ class Playback(BaseModel):
     """One viewing, the same under every policy: the longest of those that start near the middle of the run."""
 
 
+class Viewed(NamedTuple):
+    row: int
+    start_s: float
+    end_s: float
+    startup_s: float | None
+    stall_s: float
+    played_s: float
+    kilobits: float
+    switches: int
+    is_abandoned: bool
+    log: list[BufferPoint]
+
+
 class PlaybackRecord:
     def __init__(self, workload: Workload) -> None:
         assert workload.viewers is not None
@@ -41,24 +56,34 @@ class PlaybackRecord:
         middle, reach = workload.warmup + len(self._users) // 2, len(self._users) // 20
         self._example_row = middle - reach + int(self._viewers.watch_s[middle - reach : middle + reach + 1].argmax())
         self._example: list[BufferPoint] = []
+        self.tape: list[Viewed] | None = None
+        """If set, receives every viewing, for another record to take."""
 
     def player(self, row: int) -> Player:
         player = self._viewers.player(row)
         if row == self._example_row:
-            player.log = self._example
+            player.log = []
         return player
 
     def add(self, row: int, offset_s: float, player: Player) -> None:
         """Takes a viewing that asks for no more."""
-        if player.startup_s is not None:
-            self._startup_ms[row - self._warmup] = 1000 * player.startup_s
-        self._spans_s[row - self._warmup] = offset_s, offset_s + player.ends_at
-        self._stall_s += player.stall_s
-        self._played_s += player.played_s
-        self._kilobits += player.played_kilobits
-        self._stalled += player.stall_s > 0
-        self._abandoned += player.is_abandoned
-        self._switches += player.switches
+        counts = player.stall_s, player.played_s, player.played_kilobits, player.switches, player.is_abandoned
+        log = (player.log or [])[:_MOST_BUFFER_POINTS]
+        self.take(Viewed(row, offset_s, offset_s + player.ends_at, player.startup_s, *counts, log))
+
+    def take(self, viewed: Viewed) -> None:
+        if self.tape is not None:
+            self.tape.append(viewed)
+        if viewed.startup_s is not None:
+            self._startup_ms[viewed.row - self._warmup] = 1000 * viewed.startup_s
+        self._spans_s[viewed.row - self._warmup] = viewed.start_s, viewed.end_s
+        self._stall_s += viewed.stall_s
+        self._played_s += viewed.played_s
+        self._kilobits += viewed.kilobits
+        self._stalled += viewed.stall_s > 0
+        self._abandoned += viewed.is_abandoned
+        self._switches += viewed.switches
+        self._example = viewed.log or self._example
 
     def figures(self) -> Playback:
         startup_ms = self._startup_ms[~np.isnan(self._startup_ms)]
@@ -74,9 +99,7 @@ class PlaybackRecord:
             played_s=round(self._played_s, 3),
             overlap_share=self._overlap_share(),
             startup_percentiles_ms=quantiles(startup_ms, QUANTILES) if len(startup_ms) else [],
-            example_buffer=[
-                BufferPoint(*(round(value, 3) for value in point)) for point in self._example[:_MOST_BUFFER_POINTS]
-            ],
+            example_buffer=[BufferPoint(*(round(value, 3) for value in point)) for point in self._example],
         )
 
     def _overlap_share(self) -> float | None:

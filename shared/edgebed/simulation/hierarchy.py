@@ -17,7 +17,7 @@ from edgebed.model.plan import Plan
 from edgebed.model.scenario import ORIGIN
 
 FAILED = -1
-BULK_FROM_CHUNKS = 128  # below this, numpy's set-up costs more than it saves
+BULK_FROM_REQUESTS = 64  # of two chunks each; below this, numpy's set-up costs more than it saves
 BLOCK_CHUNKS = 2**15  # one bulk step stays in the CPU's cache
 
 
@@ -73,7 +73,7 @@ class Hierarchy:
         self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8], spans: Ints | None = None
     ) -> None:
         """Serves requests in order and writes their hops."""
-        if self._down or self._reads_ahead or len(titles) * self._mean_chunks < BULK_FROM_CHUNKS:
+        if self._down or self._reads_ahead or len(titles) * self._mean_chunks < 2 * BULK_FROM_REQUESTS:
             parts = repeat(None) if spans is None else spans.tolist()
             hops[:] = list(map(self.serve_one, titles.tolist(), regions.tolist(), parts))
             return

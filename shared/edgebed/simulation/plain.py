@@ -32,7 +32,9 @@ class Simulation:
                 return
             except (CannotCompileError, PolicyError) as error:
                 # A bound compiles the caches below it while it is being built.
-                if not isinstance(cause := error.__cause__ if isinstance(error, PolicyError) else error, CannotCompileError):
+                if not isinstance(
+                    cause := error.__cause__ if isinstance(error, PolicyError) else error, CannotCompileError
+                ):
                     raise
                 self._warnings.append(f"It ran interpreted, with the same results, as it cannot be compiled: {cause}")
         self._set_up(workload, Node)

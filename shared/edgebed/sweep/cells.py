@@ -18,7 +18,7 @@ from edgebed.traces.files.source import sources_in
 from edgebed.traces.trace import Trace
 from edgebed.traces.workload import Workload
 
-_NO_EFFECT_ON_A_SIMULATION = {"policies", "memory_buffer"}
+_NO_EFFECT_ON_A_SIMULATION = {"policies", "memory_buffer", "generators"}
 _NO_EFFECT_UNLESS_TIMED = {"rate", "speedup", "controller_delay", "prefetch_priority"}
 
 

@@ -59,7 +59,14 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
             sent = dict(zip(traces, client.scatter(list(traces.values()), hash=False), strict=True))
         except TimeoutError:
             raise UserError(f"--cluster {address}: the scheduler has no workers") from None
-        _send_modules(client, {path for policy in {cell.policy.spec: cell.policy for _, cell, _ in tasks}.values() for path in policy.neighbours})
+        _send_modules(
+            client,
+            {
+                path
+                for policy in {cell.policy.spec: cell.policy for _, cell, _ in tasks}.values()
+                for path in policy.neighbours
+            },
+        )
         futures = {
             client.submit(run_cell, n, cell, sent[trace.sha256], pure=False): (n, cell) for n, cell, trace in tasks
         }

@@ -129,7 +129,7 @@ def _out_of_wheel(wheel: Path, download: Download, scratch: Path) -> Path:
 
 
 def _from_grouplens(download: Download, scratch: Path, console: Console) -> Path:
-    url = f"{os.environ.get('EDGEBED_DATA_URL', GROUPLENS_URL).rstrip('/')}/{download.name}.zip"
+    url = f"{(os.environ.get('EDGEBED_DATA_URL') or GROUPLENS_URL).rstrip('/')}/{download.name}.zip"
     archive = scratch / "data.zip"
     try:
         with (

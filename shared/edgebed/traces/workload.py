@@ -59,8 +59,7 @@ class Workload:
                 f"{trace.name} is not the trace that this scenario was run on: its checksum differs; "
                 "give --trace to use it all the same"
             )
-        if scenario.content and "edge_capacity" not in scenario.model_fields_set:
-            scenario = scenario.model_copy(update={"edge_capacity": CONTENT_EDGE_CAPACITY})
+        scenario = with_room_for_files(scenario)
         catalog, size_notes = (video_catalog if scenario.viewers else _catalog)(trace, scenario)
         topology = Topology.of(scenario, catalog.total_bytes)
         whole, trace = trace, trace.rows(0, scenario.limit)
@@ -167,6 +166,12 @@ class Workload:
                 f"the trace spans {slots:,.0f} slots of {self.scenario.slot}, and a planner takes at most "
                 f"{MAX_SLOTS:,}; give a longer --slot"
             )
+
+
+def with_room_for_files(scenario: Scenario) -> Scenario:
+    if scenario.content and "edge_capacity" not in scenario.model_fields_set:
+        return scenario.model_copy(update={"edge_capacity": CONTENT_EDGE_CAPACITY})
+    return scenario
 
 
 def workload_or_synthetic(scenario: Scenario, warn: Callable[[str], object]) -> Workload:

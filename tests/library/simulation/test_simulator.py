@@ -102,7 +102,7 @@ def test_serving_in_bulk_equals_serving_one_by_one(seed):
     workload, results = busy_workload(seed), []
     with pytest.MonkeyPatch.context() as patch:
         for threshold in (1, 10**9):
-            patch.setattr(hierarchy, "BULK_FROM_CHUNKS", threshold)
+            patch.setattr(hierarchy, "BULK_FROM_REQUESTS", threshold)
             results.append(simulated(workload, "lru").result)
     assert results[0] == results[1]
 
