@@ -1,5 +1,11 @@
-"""One LRU cache on Zipf requests: edgebed's simulator against libcachesim, in one run."""
+"""One cache on Zipf requests: `edgebed.simulate`, results included, against libCacheSim's native loop, on one core.
 
+Usage: python benchmarks/simulator_speed.py [RULE …]
+"""
+
+import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter
@@ -8,51 +14,72 @@ import libcachesim
 import numpy as np
 
 import edgebed
+from edgebed.traces.formats.oracle_general import RECORD
 from edgebed.traces.generated.synthetic import numbered
 from edgebed.traces.trace import NO_USER, Trace
 
-REQUESTS, TITLES, CAPACITY, ROUNDS = 3_000_000, 100_000, 10_000, 5
+REQUESTS, SHARE = 10_000_000, 0.1
+RULES = {
+    "lru": "LRU",
+    "fifo": "FIFO",
+    "sieve": "Sieve",
+    "s3-fifo": "S3FIFO",
+    "arc": "ARC",
+    "lfu": "LFU",
+    "w-tinylfu": "WTinyLFU",
+    "gdsf": "GDSF",
+}
+START_UP = """
+import time, edgebed
+scenario, started = edgebed.build_scenario(trace="synthetic", limit=100), time.perf_counter()
+edgebed.simulate(scenario, "{}")
+print(time.perf_counter() - started)
+"""
 
 
-def main():
-    weights = 1 / np.arange(1, TITLES + 1)
-    titles = np.random.default_rng(0).choice(TITLES, REQUESTS, p=weights / weights.sum()).astype(np.int32)
-    nobody = np.full(REQUESTS, NO_USER, np.int32)
-    trace = Trace("zipf", np.arange(REQUESTS, dtype=float), nobody, titles, [], numbered(TITLES), np.ones(TITLES, int))
-    scenario = edgebed.build_scenario(regions=1, edge_capacity=CAPACITY, central_capacity=0)
-    records = np.zeros(REQUESTS, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
-    records["id"], records["size"] = titles + 1, 1
-    ids = records["id"].tolist()
+def zipf_trace(titles, *, are_equal, requests=REQUESTS):
+    random, weights = np.random.default_rng(0), 1 / np.arange(1, titles + 1)
+    asked = random.permutation(titles).astype(np.int32)[random.choice(titles, requests, p=weights / weights.sum())]
+    sizes = np.full(titles, 1000) if are_equal else random.integers(100, 2000, titles)
+    nobody = np.full(requests, NO_USER, np.int32)
+    return Trace("zipf", np.arange(requests, dtype=float), nobody, asked, [], numbered(titles), sizes)
 
-    def simulator():
-        return edgebed.simulate(scenario, "lru", trace=trace).results[0].edge_hits
 
-    def request_by_request():
-        # One request object, changed in place, is the fastest way to call it.
-        get, request, hits = libcachesim.LRU(CAPACITY, hashpower=16).get, libcachesim.Request(obj_size=1), 0
-        for request.obj_id in ids:
-            hits += get(request)
-        return hits
-
-    def native_loop():
+def ratios(trace, rules, path):
+    capacity = int(SHARE * trace.sizes[np.unique(trace.titles)].sum())
+    scenario = edgebed.build_scenario(regions=1, edge_capacity=capacity, central_capacity=0)
+    records = np.zeros(len(trace), RECORD)
+    records[RECORD.names[1]], records[RECORD.names[2]] = trace.titles + 1, trace.sizes[trace.titles]
+    records.tofile(path)
+    for rule in rules:
+        started = perf_counter()
+        ours = edgebed.simulate(scenario, rule, trace=trace).results[0]
+        between = perf_counter()
         reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
-        return round(REQUESTS * (1 - libcachesim.LRU(CAPACITY, hashpower=16).process_trace(reader)[0]))
+        theirs = 1 - getattr(libcachesim, RULES[rule])(capacity, hashpower=20).process_trace(reader)[0]
+        ratio, rate = (perf_counter() - between) / (between - started), len(trace) / (between - started) / 1e6
+        assert not ours.warnings, ours.warnings
+        yield f"{ratio:.1f}× ({rate:.0f} M/s; hits {ours.edge_hit_ratio:.1%}, {theirs:.1%})"
 
-    with tempfile.TemporaryDirectory() as folder:
-        records.tofile(path := Path(folder) / "zipf.oracleGeneral")
-        seconds = {way: [] for way in (simulator, request_by_request, native_loop)}
-        hits = set()
-        for _ in range(ROUNDS):
-            for way, times in seconds.items():
-                started = perf_counter()
-                hits.add(way())
-                times.append(perf_counter() - started)
-    assert len(hits) == 1, f"the three disagree: {hits}"
-    print(f"hit ratio {hits.pop() / REQUESTS:.1%} in all three; medians of {ROUNDS} rounds")
-    for way, times in seconds.items():
-        ratio = np.median(times) / np.median(seconds[simulator])
-        print(f"{way.__name__:20} {REQUESTS / np.median(times) / 1e6:5.2f} million a second; edgebed is {ratio:.2f}x")
+
+def start_up_s(rule, **environment):
+    command = [sys.executable, "-c", START_UP.format(rule)]
+    return float(subprocess.check_output(command, env=os.environ | environment))
 
 
 if __name__ == "__main__":
-    main()
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    os.environ["EDGEBED_COMPILE"], rules = "always", sys.argv[1:] or list(RULES)
+    with tempfile.TemporaryDirectory() as folder:
+        never, cold, warm = (
+            start_up_s(rules[0], **variables)
+            for variables in ({"EDGEBED_COMPILE": "never"}, *[{"NUMBA_CACHE_DIR": folder}] * 2)
+        )
+        print(f"{rules[0]}: compiling adds {cold - never:.1f} s the first time, and {warm - never:.1f} s from then on")
+        edgebed.simulate(edgebed.build_scenario(), rules, trace=zipf_trace(100, are_equal=True, requests=1000))
+        for titles in (100_000, 5_000_000):
+            for are_equal in (True, False):
+                print(f"{titles:,} titles of {'equal' if are_equal else 'unequal'} sizes")
+                found = ratios(zipf_trace(titles, are_equal=are_equal), rules, Path(folder) / "zipf.oracleGeneral")
+                for rule, ratio in zip(rules, found, strict=True):
+                    print(f"  {rule:10} {ratio}", flush=True)

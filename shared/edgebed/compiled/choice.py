@@ -15,7 +15,7 @@ from edgebed.traces.workload import Workload
 from edgebed.units import machine_memory_bytes
 
 VARIABLE = "EDGEBED_COMPILE"
-FEWEST_CHUNKS = 1_500_000  # interpreted, so many take about as long as importing numba and loading its code
+FEWEST_CHUNKS = 1_000_000  # interpreted, so many take as long as compiling; a rule may state a `relative_cost`
 _ROW_BYTES = 64  # the most that a built-in rule keeps for a chunk, but for lhd
 _REQUESTS_SAMPLED = 10_000
 
@@ -29,7 +29,7 @@ def is_worth_compiling(workload: Workload, policy: Policy) -> bool:
     if setting == "always":
         return all(part.is_built_in for part in policy.parts[1:])
     is_alone = policy.planner is None and not policy.readahead_in(workload.network())
-    return is_alone and _chunks_asked(workload) >= FEWEST_CHUNKS
+    return is_alone and _chunks_asked(workload) * getattr(policy.rule.cls, "relative_cost", 1) >= FEWEST_CHUNKS
 
 
 def for_compiling(workload: Workload) -> tuple[Workload, NewNode]:

@@ -54,5 +54,6 @@ def loop_for(kind: Object) -> Callable[..., None]:
 def _cause_in(message: str) -> str:
     """The first line of numba's report that is more than a heading, and the first place in a rule that it names."""
     lines = [line.strip() for line in message.splitlines() if line.strip()]
-    cause = next((line for line in lines if not line.startswith("Failed in")), "")
-    return " ".join([cause, *[line.rstrip(":") for line in lines if line.startswith("File ")][:1]])
+    cause = next((line for line in lines if not line.startswith(("Failed in", "- Resolution"))), "")
+    places = [line.rstrip(":") for line in lines if line.startswith("File ") and "unknown location" not in line]
+    return f"{cause} ({places[0]})" if places else cause

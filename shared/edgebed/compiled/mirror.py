@@ -6,13 +6,13 @@ from dataclasses import fields, is_dataclass
 from functools import cache, cached_property
 from hashlib import sha256
 from inspect import getattr_static
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 from numba import from_dtype, types
 
-from edgebed.compiled.object_types import SHAPES, Column, Method, Object
+from edgebed.compiled.object_types import SHAPES, Column, Object
 from edgebed.plugins.registry import is_compilable
 
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
@@ -69,9 +69,6 @@ class Mirror:
             stride = value.strides[0] if isinstance(value, memoryview) else cells.strides[0]
             is_plain = cells.dtype in (np.int32, np.int64, np.float64)
             return (Column(from_dtype(cells.dtype), stride), [cells.ctypes.data, len(cells)]) if is_plain else None
-        if isinstance(value, MethodType) and _is_mirrored(value.__self__):
-            kind, address = self._mirror(value.__self__)
-            return Method(kind, value.__name__), [address]
         if isinstance(value, tuple) and value and all(map(_is_mirrored, value)):
             kinds, addresses = zip(*map(self._mirror, value), strict=True)
             return (types.UniTuple(kinds[0], len(kinds)), list(addresses)) if len(set(kinds)) == 1 else None

@@ -1,7 +1,7 @@
 """A node that serves arrays of requests with compiled code. All else runs as ever, on the same columns."""
 
 from array import array
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,9 +31,12 @@ class CompiledNode(Node):
         """`is_dense` says that most of the catalogue's chunks will be asked for, or lie near one that is."""
         assert isinstance(catalog, PackedCatalog)
         super().__init__(catalog, capacity_bytes, rule, policy)
-        idle = _NoHooks()
-        self._on_miss, self._admit = self._on_miss or idle.on_miss, self._admit or idle.admit
-        self.on_drop, self._own_rule = idle.on_drop, rule
+        # Compiled code cannot call a field, so this class's methods stand in for the hooks.
+        del self._on_miss, self._admit, self.on_drop
+        self._own_rule = rule
+        self._listener, self._gate = (
+            cast(Any, rule) if hasattr(rule, hook) else _NoHooks() for hook in ("on_miss", "admit")
+        )
         self.missed, self.miss_count = _Positions(), 0
         try:
             self._lay_out(catalog.chunk_count, is_dense)
@@ -56,6 +59,15 @@ class CompiledNode(Node):
             raise PolicyError.raised_by(self._policy, error) from error
         self._mirror.pull()
         return positions[: self.miss_count]
+
+    def _on_miss(self, chunk: ChunkId, size: int) -> None:  # type: ignore[override]
+        self._listener.on_miss(chunk, size)
+
+    def _admit(self, chunk: ChunkId, size: int) -> bool:  # type: ignore[override]
+        return bool(self._gate.admit(chunk, size))
+
+    def on_drop(self, chunk: ChunkId) -> None:  # type: ignore[override]
+        pass
 
     def _lay_out(self, rows: int, is_dense: bool) -> None:
         held: Any = SizesTwin()
@@ -97,9 +109,6 @@ class _NoHooks:
 
     def admit(self, chunk: ChunkId, size: int) -> bool:
         return True
-
-    def on_drop(self, chunk: ChunkId) -> None:
-        pass
 
 
 @compilable

@@ -44,14 +44,6 @@ class Object(types.Type):
     """One word, the address of its fields. The name stands for its class's code and its fields' types."""
 
 
-class Method(types.Type):
-    """In a field: a bound method, as its object's word."""
-
-    def __init__(self, owner: Object, method: str) -> None:
-        self.owner, self.method = owner, method
-        super().__init__(f"{owner}.{method}")
-
-
 SHAPES: dict[str, tuple[type, dict[str, tuple[int, Any]]]] = {}
 """For each Object's name: its class, and each field's first word and type."""
 
@@ -73,9 +65,12 @@ def _member(kind: Object, name: str) -> Any:
 
 
 @cache
+def _dispatcher(function: FunctionType) -> Any:
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function)
+
+
 def _compiled(function: FunctionType) -> Any:
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return types.Dispatcher(njit(**options)(function))
+    return types.Dispatcher(_dispatcher(function))
 
 
 def _signature(typing: Any, function: FunctionType, arguments: tuple[Any, ...]) -> Any:
@@ -112,8 +107,7 @@ class _Attributes(AttributeTemplate):
     def generic_resolve(self, kind: Object, name: str) -> Any:
         cls, fields = SHAPES[kind.name]
         if name in fields:
-            field = fields[name][1]
-            return _template(_member(field.owner, field.method), field.owner) if isinstance(field, Method) else field
+            return fields[name][1]
         member = _member(kind, name)
         if isinstance(member, property):
             return _signature(self.context, member.fget, (kind,)).return_type
@@ -133,9 +127,8 @@ def _get(context: Any, builder: Any, kind: Object, address: Any, name: str) -> A
     place, field = fields[name]
     if field == types.boolean:
         return builder.trunc(builder.load(_word(builder, address, place)), ir.IntType(1))
-    stored = WORD if isinstance(field, Method) else context.get_value_type(field)
-    value = builder.load(_word(builder, address, place, stored))
-    if isinstance(field, Column | Method):
+    value = builder.load(_word(builder, address, place, context.get_value_type(field)))
+    if isinstance(field, Column):
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 

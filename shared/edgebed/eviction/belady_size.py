@@ -15,6 +15,7 @@ class BeladySize:
     """Of chunks drawn at random, drops that with the most size × time to its next request."""
 
     caveat = "no bound, but near one"
+    relative_cost = 100
 
     def __init__(self, future: Future, catalog: Catalog, cache: Cache) -> None:
         self._foresight = Foresight(future.arrivals(cache, lambda child: BeladySize(future, catalog, child)))

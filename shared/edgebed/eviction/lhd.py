@@ -57,12 +57,14 @@ class Lhd:
     A chunk's class follows from its ages at its last two hits. A few explorers are kept on, to learn about old age.
     """
 
+    relative_cost = 10
+
     def __init__(
         self,
         catalog: Catalog,
         capacity_bytes: int,
         seed: int,
-        period: Annotated[int, Field(ge=1000), "requests between two updates of the model"] = 2**20,
+        period: Annotated[int, Field(ge=10_000), "requests between two updates of the model"] = 2**20,
     ) -> None:
         self._catalog, self._period = catalog, period
         self._held, self._model = Bag(seed), HitDensities()
@@ -111,7 +113,8 @@ class Lhd:
         return min((self._now - self._asked_at[chunk]) // self._step, _AGES - 1)
 
     def _density(self, chunk: ChunkId) -> float:
-        if (age := self._age(chunk)) == _AGES - 1:
+        age = self._age(chunk)
+        if age == _AGES - 1:
             return -1.0
         density = self._model.expected[self._classes[chunk] * _AGES + age] / max(self._catalog.title_bytes(chunk), 1)
         return density + 1 if self._explorers[chunk] else density

@@ -57,7 +57,8 @@ class S3Fifo:
                     return chunk
                 self._main.push(chunk, self._small.take(chunk))
                 self._hits[chunk] = 0
-        while self._hits[chunk := self._main.oldest]:
+        while self._hits[self._main.oldest]:
+            chunk = self._main.oldest
             self._hits[chunk] -= 1
             self._main.move_to_end(chunk)
-        return chunk
+        return self._main.oldest

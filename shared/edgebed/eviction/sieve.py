@@ -27,11 +27,12 @@ class Sieve:
         self._wrap_around()
 
     def victim(self) -> ChunkId:
-        while self._visited[chunk := self._ahead.oldest]:
+        while self._visited[self._ahead.oldest]:
+            chunk = self._ahead.oldest
             self._visited.forget(chunk)
             self._behind.push(chunk, self._ahead.take(chunk))
             self._wrap_around()
-        return chunk
+        return self._ahead.oldest
 
     def _wrap_around(self) -> None:
         if not self._ahead:

@@ -11,7 +11,8 @@ from pydantic import BaseModel
 from edgebed.model.counters import CENTRAL, EDGE, ERROR, ORIGIN, TIERS, Counters, EdgeFigures
 from edgebed.model.link_load import LinkLoad
 from edgebed.plugins.policy import Policy
-from edgebed.results.latency import QUANTILES, Latency, latency_of, quantiles
+from edgebed.results.answers import Answers
+from edgebed.results.latency import Latency
 from edgebed.results.links import LinkFigures, link_figures
 from edgebed.results.playback import Playback, PlaybackRecord
 from edgebed.traces.workload import Workload
@@ -129,34 +130,40 @@ class Record:
         )
 
 
-def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Result:
-    counted = len(record.tiers)
+def summarise(workload: Workload, policy: str, mode: Mode, record: Record, answers: Answers | None = None) -> Result:
+    """`answers` stands in for the record's tiers and latencies."""
+    counted = len(record.tiers) if answers is None else answers.requests()
     rows = slice(workload.warmup, workload.warmup + counted)
     times, regions = workload.trace.times[rows], workload.regions[rows]
-    # Sizes are summed through title counts: an array of sizes would double the memory of a long trace.
-    titles, sizes = workload.trace.titles[rows], workload.catalog.sizes
-    lengths = None if workload.spans(rows) is None else workload.lengths(rows)
+    titles = workload.trace.titles[rows]
+    answers = answers or Answers(regions, record.tiers, record.latency_ms)
     edges = [edge.name for edge in workload.topology.edges]
-
-    def figures(which: slice | NDArray[np.bool_], moved: Counters) -> Figures:
-        # Which segments a viewing asks for is known only to the edges.
-        requested_bytes = (
-            moved.requested_bytes
-            if workload.viewers
-            else int(_counts(titles[which], len(sizes)) @ sizes if lengths is None else lengths[which].sum())
-        )
-        return _figures(record.tiers[which], record.latency_ms[which], requested_bytes, moved)
+    # Which segments a viewing asks for is known only to the edges. A simulation's count all, unless requests fail.
+    edges_know_best = workload.viewers or (mode == "simulated" and not answers.requests(ERROR))
+    lengths = None if edges_know_best else workload.lengths(rows)
 
     def moved(names: list[str], start: int, stop: int) -> Counters:
         return sum((record.samples[stop][name] - record.samples[start][name] for name in names), Counters())
 
+    def figures(start: int, stop: int) -> Figures:
+        counters = moved(edges, start, stop)
+        requested_bytes = counters.requested_bytes if lengths is None else int(lengths[start:stop].sum())
+        return _figures(answers.between(start, stop), requested_bytes, counters)
+
     def stretch(start: int, stop: int, conditions: str | None = None) -> Stretch:
-        part = figures(slice(start, stop), moved(edges, start, stop))
-        return Stretch(start_time=times[start], end_time=times[stop - 1], conditions=conditions, **dict(part))
+        return Stretch(
+            start_time=times[start], end_time=times[stop - 1], conditions=conditions, **dict(figures(start, stop))
+        )
+
+    def at_edge(region: int, name: str) -> RegionFigures:
+        counters = moved([name], 0, counted)
+        requested_bytes = counters.requested_bytes if lengths is None else int(lengths[regions == region].sum())
+        return RegionFigures(
+            edge=name, **dict(_figures(answers.only(answers.regions == region), requested_bytes, counters))
+        )
 
     at_edges, everywhere = moved(edges, 0, counted), moved(list(record.samples[0]), 0, counted)
-    overall = figures(slice(None), at_edges)
-    served = _served(record.tiers, record.latency_ms)
+    overall = figures(0, counted)
     result = Result(
         policy=policy,
         mode=mode,
@@ -179,15 +186,12 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
         else None,
         latency_kind="modelled" if mode in ("simulated", "timed") else "measured",
         latency_by_tier_ms={
-            name: latency_of(record.latency_ms[which])
+            name: answers.only(answers.tiers == tier).latency()
             for tier, name in enumerate(TIERS)
-            if (which := record.tiers == tier).any()
+            if answers.requests(tier)
         },
-        latency_percentiles_ms=quantiles(served, QUANTILES) if len(served) else [],
-        regions=[
-            RegionFigures(edge=name, **dict(figures(regions == region, moved([name], 0, counted))))
-            for region, name in enumerate(edges)
-        ],
+        latency_percentiles_ms=answers.percentiles(),
+        regions=[at_edge(region, name) for region, name in enumerate(edges)],
         timeline=[stretch(start, stop) for start, stop in pairwise(sorted(record.samples))],
         phases=[
             stretch(phase.start, stop, phase.description)
@@ -198,11 +202,11 @@ def summarise(workload: Workload, policy: str, mode: Mode, record: Record) -> Re
         too_large_requests=sum(
             int(np.count_nonzero(workload.catalog.too_large_for(edge.capacity_bytes)[titles[regions == region]]))
             for region, edge in enumerate(workload.topology.edges)
-            if 0 < edge.capacity_bytes < sizes.max()
+            if 0 < edge.capacity_bytes < workload.catalog.largest_bytes
         ),
     )
     if record.last_byte_ms is not None:
-        result.last_byte_ms = latency_of(_served(record.tiers, record.last_byte_ms))
+        result.last_byte_ms = answers._replace(latency_ms=record.last_byte_ms).latency()
         result.delayed_hits, result.late_prefetch_bytes = record.delayed_hits, everywhere.late_prefetch_bytes
         result.links = link_figures(workload.topology.sites, record.link_loads, record.duration_s)
     if record.playback is not None:
@@ -233,23 +237,20 @@ def _counts(values: NDArray[np.integer], length: int) -> NDArray[np.int64]:
     return sum(blocks, np.zeros(length, np.int64))
 
 
-def _served(tiers: NDArray[np.int8], latency_ms: NDArray[np.float32]) -> NDArray[np.float32]:
-    return latency_ms[tiers != ERROR] if ERROR in tiers else latency_ms
-
-
-def _figures(tiers: NDArray[np.int8], latency_ms: NDArray[np.float32], requested: int, edges: Counters) -> Figures:
-    edge, central, origin, errors = (int(np.count_nonzero(tiers == tier)) for tier in (EDGE, CENTRAL, ORIGIN, ERROR))
+def _figures(answers: Answers, requested: int, edges: Counters) -> Figures:
+    edge, central, origin, errors = map(answers.requests, (EDGE, CENTRAL, ORIGIN, ERROR))
+    requests = answers.requests()
     return Figures(
-        requests=len(tiers),
+        requests=requests,
         edge_hits=edge,
         central_hits=central,
         origin_fetches=origin,
         errors=errors,
-        edge_hit_ratio=ratio(edge, len(tiers)),
-        hit_ratio=ratio(edge + central, len(tiers)),
+        edge_hit_ratio=ratio(edge, requests),
+        hit_ratio=ratio(edge + central, requests),
         requested_bytes=requested,
         edge_byte_hit_ratio=ratio(edges.hit_bytes, requested),
         edge_fill_bytes=edges.fill_bytes,
         edge_traffic_ratio=ratio(edges.fill_bytes, requested),
-        latency_ms=latency_of(_served(tiers, latency_ms)),
+        latency_ms=answers.latency(),
     )

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from edgebed.model.catalog import Ints
+
 QUANTILES = np.linspace(0, 1, 101)
 
 
@@ -14,14 +16,19 @@ class Latency(BaseModel):
     p99: float
 
 
-def latency_of(latency_ms: NDArray[np.float32]) -> Latency:
+def latency_of(latency_ms: NDArray[np.float32], weights: Ints | None = None) -> Latency:
+    """`weights` says how many requests had each."""
     if len(latency_ms) == 0:
         return Latency(mean=0, p50=0, p95=0, p99=0)
-    p50, p95, p99 = quantiles(latency_ms, np.array([0.5, 0.95, 0.99]))
-    return Latency(mean=round(float(latency_ms.mean(dtype=np.float64)), 3), p50=p50, p95=p95, p99=p99)
+    p50, p95, p99 = quantiles(latency_ms, np.array([0.5, 0.95, 0.99]), weights)
+    mean = latency_ms.mean(dtype=np.float64) if weights is None else np.average(latency_ms, weights=weights)
+    return Latency(mean=round(float(mean), 3), p50=p50, p95=p95, p99=p99)
 
 
-def quantiles(values: NDArray[np.float32], shares: NDArray[np.float64]) -> list[float]:
+def quantiles(values: NDArray[np.float32], shares: NDArray[np.float64], weights: Ints | None = None) -> list[float]:
     """Nearest rank, so that each is a latency that some request had."""
-    ranks = np.maximum(np.ceil(shares * len(values) - 1e-9).astype(np.int64), 1) - 1
+    count = len(values) if weights is None else weights.sum()
+    ranks = np.maximum(np.ceil(shares * count - 1e-9).astype(np.int64), 1) - 1
+    if weights is not None:
+        ranks = np.cumsum(weights[np.argsort(values)]).searchsorted(ranks, "right")
     return [round(value, 3) for value in np.sort(values)[ranks].tolist()]

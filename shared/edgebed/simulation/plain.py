@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgebed.compiled.choice import for_compiling, is_worth_compiling
 from edgebed.compiled.node import CannotCompileError
@@ -16,6 +16,7 @@ from edgebed.model.events import under
 from edgebed.model.topology import Topology
 from edgebed.plugins.policy import Policy
 from edgebed.plugins.spec import parameters_of
+from edgebed.results.answers import Answers
 from edgebed.results.figures import Record, Result, label_bound, summarise
 from edgebed.simulation.hierarchy import FAILED, Hierarchy
 from edgebed.traces.future import Future
@@ -57,7 +58,7 @@ class Simulation:
 
     def run(self, on_progress: Callable[[int], None] = lambda done: None) -> Result:
         workload, hierarchy, warmup = self.workload, self.hierarchy, self.workload.warmup
-        record = Record.empty(len(workload) - warmup)
+        record = Record.empty(0)
         samples = {warmup + point for point in workload.sample_points}
         changes = {warmup + phase.start: phase.conditions for phase in workload.phases}
         self.warm_up()
@@ -69,13 +70,12 @@ class Simulation:
                     self._down = {name for name, condition in changes[start].items() if condition.down}
                     hierarchy.set_down(self._down)
             self._play(start, stop)
-        record.samples[len(record.tiers)] = hierarchy.sample()
-        topology = workload.topology
+        record.samples[len(workload) - warmup] = hierarchy.sample()
+        topology, answers = workload.topology, []
         for start, stop in pairwise(sorted(samples)):
             topology = under(changes[start], workload.topology) if start in changes else topology
-            counted = slice(start - warmup, stop - warmup)
-            record.tiers[counted], record.latency_ms[counted] = self._outcomes(slice(start, stop), topology)
-        result = summarise(workload, self.policy.spec, "simulated", record)
+            answers.append(self._answers(slice(start, stop), topology))
+        result = summarise(workload, self.policy.spec, "simulated", record, Answers.joined(answers))
         label_bound(result, workload, self.policy)
         result.warnings += self._warnings
         return result
@@ -116,20 +116,25 @@ class Simulation:
             return
         self.hierarchy.serve(workload.trace.titles[rows], workload.regions[rows], self.hops[rows], workload.spans(rows))
 
-    def _outcomes(self, rows: slice, topology: Topology) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
+    def _answers(self, rows: slice, topology: Topology) -> Answers:
         """Each request's tier and modelled latency: every link's delay, and the first chunk's time on it."""
         workload = self.workload
         paths = [topology.path(edge.name) for edge in topology.edges]
-        shape = (len(paths), 1 + max(map(len, paths)))
-        tiers, delay_ms, ms_per_byte = np.zeros(shape, np.int8), np.zeros(shape), np.zeros(shape)
+        # By region and hops. The first column is that of FAILED.
+        shape = (len(paths), 1 - FAILED + max(map(len, paths)))
+        tiers, delay_ms, ms_per_byte = np.full(shape, ERROR, np.int8), np.zeros(shape), np.zeros(shape)
         for region, path in enumerate(paths):
-            known = slice(len(path) + 1)
+            known = slice(-FAILED, len(path) + 1 - FAILED)
             tiers[region, known] = [EDGE, *[CENTRAL] * (len(path) - 1), ORIGIN]
             links = [topology.client_link, *(site.link for site in path)]
             delay_ms[region, known] = np.cumsum([link.delay_ms for link in links])
             ms_per_byte[region, known] = np.cumsum([link.ms_per_byte for link in links])
-        route = workload.regions[rows].astype(np.int64) * shape[1] + self.hops[rows]
-        latency_ms = delay_ms.take(route)
+        routes: Any = workload.regions[rows] * np.int32(shape[1]) + (self.hops[rows] - FAILED)
+        weights, transfer_ms = None, 0.0
         if ms_per_byte.any():
-            latency_ms += ms_per_byte.take(route) * workload.first_chunk_bytes(rows)
-        return np.where(self.hops[rows] == FAILED, np.int8(ERROR), tiers.take(route)), latency_ms
+            transfer_ms = ms_per_byte.take(routes) * workload.first_chunk_bytes(rows)
+        else:  # all on one route fare alike
+            routes = np.flatnonzero(counts := np.bincount(routes))
+            weights = counts[routes]
+        latency_ms = (delay_ms.take(routes) + transfer_ms).astype(np.float32)
+        return Answers((routes // shape[1]).astype(np.int16), tiers.take(routes), latency_ms, weights)

@@ -28,9 +28,11 @@ def assign_regions(trace: Trace, rule: RegionRule, edges: list[str]) -> tuple[ND
         raise UserError(f"--region-by user-mod needs numeric user ids, and {trace.name} {found}; use --region-by hash")
     if rule == "zip" and not any("zip" in known for known in trace.user_attributes.values()):
         raise UserError(f"--region-by zip needs users' ZIP codes, as in ml-100k and ml-1m; {trace.name} has none")
-    by_user = [_region_of(user, rule, trace, count) if count > 1 else 0 for user in trace.user_ids]
+    if count == 1:
+        return np.zeros(len(trace), np.int16), rule, notes
+    by_user = [_region_of(user, rule, trace, count) for user in trace.user_ids]
     regions = np.array([*by_user, 0], np.int16)[trace.users]
-    nameless = np.flatnonzero(trace.users == NO_USER) if count > 1 else np.empty(0, np.int64)
+    nameless = np.flatnonzero(trace.users == NO_USER)
     regions[nameless] = np.arange(len(nameless)) % count
     if len(nameless):
         notes.append(f"{len(nameless):,} requests have no user; the {count} regions take them in turn.")
