@@ -2,7 +2,7 @@
 services:
   controller:
     image: localhost/edgebed
-    pull_policy: build
+    pull_policy: never
     init: true
     command:
     - python
@@ -25,6 +25,9 @@ services:
     - --policy=anticipate
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
+      EDGEBED_DATA_URL: ${EDGEBED_DATA_URL:-}
+      EDGEBED_OFFLINE: ${EDGEBED_OFFLINE:-}
       EDGEBED_SCENARIO: |
         format = 1
         policies = [
@@ -38,6 +41,8 @@ services:
         limit = 10500
         pace = "open-loop"
         rate = 30.0
+    volumes:
+    - data-sets:/home/edgebed/.cache/edgebed
     ports:
     - 127.0.0.1:8000:8000
     restart: unless-stopped
@@ -47,7 +52,8 @@ services:
       - python
       - -IS
       - -c
-      - import urllib.request as web; web.urlopen('http://127.0.0.1:8000/healthz', timeout=2)
+      - import http.client as web; c = web.HTTPConnection('127.0.0.1', 8000, timeout=2); c.request('GET', '/healthz'); assert
+        c.getresponse().status == 200
       interval: 10s
       timeout: 5s
       start_period: 60s
@@ -75,6 +81,7 @@ services:
     - --policy=anticipate
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
       EDGEBED_REDIS_URL: redis://redis-edge-1:6379
     ports:
     - 127.0.0.1:8001:8001
@@ -85,7 +92,8 @@ services:
       - python
       - -IS
       - -c
-      - import urllib.request as web; web.urlopen('http://127.0.0.1:8001/healthz', timeout=2)
+      - import http.client as web; c = web.HTTPConnection('127.0.0.1', 8001, timeout=2); c.request('GET', '/healthz'); assert
+        c.getresponse().status == 200
       interval: 10s
       timeout: 5s
       start_period: 60s
@@ -111,6 +119,7 @@ services:
     - --policy=anticipate
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
       EDGEBED_REDIS_URL: redis://redis-edge-2:6379
     ports:
     - 127.0.0.1:8002:8002
@@ -121,7 +130,8 @@ services:
       - python
       - -IS
       - -c
-      - import urllib.request as web; web.urlopen('http://127.0.0.1:8002/healthz', timeout=2)
+      - import http.client as web; c = web.HTTPConnection('127.0.0.1', 8002, timeout=2); c.request('GET', '/healthz'); assert
+        c.getresponse().status == 200
       interval: 10s
       timeout: 5s
       start_period: 60s
@@ -147,6 +157,7 @@ services:
     - --policy=anticipate
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
       EDGEBED_REDIS_URL: redis://redis-edge-3:6379
     ports:
     - 127.0.0.1:8003:8003
@@ -157,7 +168,8 @@ services:
       - python
       - -IS
       - -c
-      - import urllib.request as web; web.urlopen('http://127.0.0.1:8003/healthz', timeout=2)
+      - import http.client as web; c = web.HTTPConnection('127.0.0.1', 8003, timeout=2); c.request('GET', '/healthz'); assert
+        c.getresponse().status == 200
       interval: 10s
       timeout: 5s
       start_period: 60s
@@ -182,6 +194,7 @@ services:
     - --policy=anticipate
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
       EDGEBED_REDIS_URL: redis://redis-central:6379
     ports:
     - 127.0.0.1:8004:8004
@@ -192,7 +205,8 @@ services:
       - python
       - -IS
       - -c
-      - import urllib.request as web; web.urlopen('http://127.0.0.1:8004/healthz', timeout=2)
+      - import http.client as web; c = web.HTTPConnection('127.0.0.1', 8004, timeout=2); c.request('GET', '/healthz'); assert
+        c.getresponse().status == 200
       interval: 10s
       timeout: 5s
       start_period: 60s
@@ -212,6 +226,7 @@ services:
     - --state=/home/edgebed/state
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
     ports:
     - 127.0.0.1:8005:8005
     restart: unless-stopped
@@ -221,7 +236,8 @@ services:
       - python
       - -IS
       - -c
-      - import urllib.request as web; web.urlopen('http://127.0.0.1:8005/healthz', timeout=2)
+      - import http.client as web; c = web.HTTPConnection('127.0.0.1', 8005, timeout=2); c.request('GET', '/healthz'); assert
+        c.getresponse().status == 200
       interval: 10s
       timeout: 5s
       start_period: 60s
@@ -235,6 +251,8 @@ services:
     - 'no'
     - --maxmemory-policy
     - noeviction
+    - --hz
+    - '2'
     restart: unless-stopped
     healthcheck:
       test:
@@ -254,6 +272,8 @@ services:
     - 'no'
     - --maxmemory-policy
     - noeviction
+    - --hz
+    - '2'
     restart: unless-stopped
     healthcheck:
       test:
@@ -273,6 +293,8 @@ services:
     - 'no'
     - --maxmemory-policy
     - noeviction
+    - --hz
+    - '2'
     restart: unless-stopped
     healthcheck:
       test:
@@ -292,6 +314,8 @@ services:
     - 'no'
     - --maxmemory-policy
     - noeviction
+    - --hz
+    - '2'
     restart: unless-stopped
     healthcheck:
       test:
@@ -312,4 +336,11 @@ services:
     - --wait=180
     environment:
       EDGEBED_TOKEN: ${EDGEBED_TOKEN:-}
+      EDGEBED_HOSTS: ${EDGEBED_HOSTS:-}
+      EDGEBED_DATA_URL: ${EDGEBED_DATA_URL:-}
+      EDGEBED_OFFLINE: ${EDGEBED_OFFLINE:-}
+    volumes:
+    - data-sets:/home/edgebed/.cache/edgebed
     restart: 'no'
+volumes:
+  data-sets: {}

@@ -33,6 +33,7 @@ def compare(
     jobs: int | None = None,
     cluster: str | None = None,
     reuse: bool = True,
+    target_hits: str | float | None = None,
 ) -> Document:
     """Sweeps as `edgebed compare` does. Cells that fail are listed in `.comparison.failures`."""
     scenario = scenario or Scenario()
@@ -45,6 +46,7 @@ def compare(
         seeds=seeds,
         slices=slices,
         baseline=baseline,
+        target_hits=target_hits,
     )
     return sweep.run(jobs=jobs, cluster=cluster, reuse=reuse)
 

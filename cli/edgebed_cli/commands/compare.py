@@ -6,6 +6,7 @@ import typer
 
 from edgebed.errors import UserError
 from edgebed.plugins.policy import Policy
+from edgebed.sweep.capacities import spelled_out
 from edgebed.traces.load import depends_on_seed, trace_for
 from edgebed.traces.workload import Workload
 from edgebed_cli.display.publish import prepare_folder, publish
@@ -17,7 +18,10 @@ from edgebed_cli.flags import Flags, Fresh, Jobs, Json, Out, sweep_flags
 def compare(
     flags: Flags,
     capacities: Annotated[
-        list[str] | None, typer.Option(metavar="SIZE,…", help="Edge capacities; a repeated --edge-capacity works too.")
+        list[str] | None, typer.Option(metavar="SIZE,…", help="Edge capacities, or a range such as 0.1%..20%.")
+    ] = None,
+    target_hits: Annotated[
+        str | None, typer.Option(metavar="N%", help="Also find the least capacity that gives this edge hit ratio.")
     ] = None,
     seeds: Annotated[str | None, typer.Option(metavar="N|N,N,…", help="How many seeds, or a list. Default: 3.")] = None,
     slices: Annotated[
@@ -40,7 +44,7 @@ def compare(
         for text in (*(capacities or ()), *flags.given.get("edge_capacity", ()))
         for size in text.split(",")
     ]
-    for capacity in listed:
+    for capacity in spelled_out(listed):
         Flags(None, {"edge_capacity": capacity}).scenario()
     scenario = flags.without("edge_capacity").scenario()
     trace = trace_for(scenario)
@@ -55,6 +59,7 @@ def compare(
         seeds=_seeds(seeds),
         slices=slices,
         baseline=baseline,
+        target_hits=target_hits,
     )
     with progress_bar(f"Running {len(sweep)} cells", len(sweep)) as on_progress:
         document = sweep.run(jobs=jobs, cluster=cluster, reuse=not fresh, on_progress=on_progress)

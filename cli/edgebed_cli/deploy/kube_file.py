@@ -84,7 +84,7 @@ class _Writer:
         folders = {CONTROLLER: [PLUGINS, DATA], ORIGIN: [CONTENT]}.get(name, [PLUGINS])
         command = [*self._needs.command(name, self._scenario), "--apart"]
         alive = {"httpGet": {"path": "/metrics", "port": port}, "timeoutSeconds": 5}
-        main = self._container(name, command, self._memory_of(name)) | {
+        main: Json = self._container(name, command, self._memory_of(name)) | {
             "ports": [{"name": "http", "containerPort": port}],
             "startupProbe": alive | {"periodSeconds": 5, "failureThreshold": _START_WITHIN_S // 5},
             "livenessProbe": alive | {"periodSeconds": 20, "failureThreshold": 6},

@@ -117,7 +117,7 @@ class LiveCache:
         except RedisDown as error:
             self.retire(f"Redis failed: {error}")
 
-    async def read(self, chunks: range, *, is_prefetch: bool) -> tuple[list[bytes], Via]:
+    async def read(self, chunks: Sequence[ChunkId], *, is_prefetch: bool) -> tuple[list[bytes], Via]:
         held, pending, chunk = self.node.held, self.fills.pending, chunks[0]
         if not self.is_active or chunk not in held or chunk in pending:
             return await (self._pass_down(chunk) if is_prefetch else self._miss(chunk))
@@ -135,7 +135,7 @@ class LiveCache:
             self._count_hit(run)
         return bodies, Via(self._hit, EDGE, self.age_s(run[0]))
 
-    def read_at_once(self, chunks: range) -> list[bytes] | None:
+    def read_at_once(self, chunks: Sequence[ChunkId]) -> list[bytes] | None:
         if not self.is_active or self.node.readahead or len(chunks) > self._longest_run:
             return None
         bodies = []
@@ -161,7 +161,7 @@ class LiveCache:
     def hurry(self, chunk: ChunkId) -> None:
         self.fills.hurry(chunk)
 
-    async def locate(self, chunks: range) -> Via:
+    async def locate(self, chunks: Sequence[ChunkId]) -> Via:
         if self.is_active and chunks[0] in self.node.held and chunks[0] not in self.fills.pending:
             return Via(self._hit, EDGE, self.age_s(chunks[0]))
         return self._via(await self._upstream.fetch(self.catalog, chunks[0], method="HEAD"))

@@ -90,8 +90,8 @@ def footprint(catalog: Catalog, capacity_bytes: int, *, rounds_up: bool = True) 
         each = (_size_classes(lengths) if rounds_up else lengths) + _KEY_BYTES
         stored = each[:-1] + whole * each[-1]
     order = np.argsort(-stored / sizes)
-    totals = (np.append(0, np.cumsum(column[order], dtype=np.float64)) for column in (sizes, stored))
-    return math.ceil(np.interp(capacity_bytes / shrink, *totals))
+    held, taken = (np.append(0, np.cumsum(column[order], dtype=np.float64)) for column in (sizes, stored))
+    return math.ceil(np.interp(capacity_bytes / shrink, held, taken))
 
 
 def _size_classes(lengths: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """GET and HEAD /content/{title} as plain ASGI: FastAPI would cost several times the rest of a hit."""
 
 import asyncio
+from collections.abc import Sequence
 from time import perf_counter
 from typing import NamedTuple, Protocol
 
@@ -47,10 +48,10 @@ class Via(NamedTuple):
 class ChunkSource(Protocol):
     catalog: Catalog
 
-    async def read(self, chunks: range, *, is_prefetch: bool) -> tuple[list[bytes], Via]:
+    async def read(self, chunks: Sequence[ChunkId], *, is_prefetch: bool) -> tuple[list[bytes], Via]:
         """The first of these chunks and perhaps some that follow it, and where the first came from."""
 
-    def read_at_once(self, chunks: range) -> list[bytes] | None:
+    def read_at_once(self, chunks: Sequence[ChunkId]) -> list[bytes] | None:
         """All of these chunks as a hit, if that needs no waiting. Otherwise it changes nothing."""
 
     async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
@@ -62,13 +63,13 @@ class ChunkSource(Protocol):
     def hurry(self, chunk: ChunkId) -> None:
         """A request below now waits for a prefetch of this chunk."""
 
-    async def locate(self, chunks: range) -> Via:
+    async def locate(self, chunks: Sequence[ChunkId]) -> Via:
         """Where the first chunk would come from. Changes nothing."""
 
 
 class _Described(NamedTuple):
     size: int
-    chunks: range
+    chunks: Sequence[ChunkId]
     etag: bytes
     headers: list[tuple[bytes, bytes]]
 
@@ -92,7 +93,7 @@ class ContentRoute:
         self._log = log
         self._client_link = client_link
         self._described: dict[str, _Described] = {}
-        self._hit_before: dict[bytes, tuple[str, range, bytes]] = {}
+        self._hit_before: dict[bytes, tuple[str, Sequence[ChunkId], bytes]] = {}
         """By URL: the title's id, its chunks, and the headers of a hit."""
 
     def answer_at_once(self, url: bytes, asked: dict[bytes, bytes]) -> tuple[bytes, list[bytes]] | None:
@@ -167,7 +168,9 @@ class ContentRoute:
         else:
             await self._stream(chunks, bodies, selection, is_prefetch, receive, send)
 
-    async def _read(self, chunks: range, selection: Selection, is_prefetch: bool) -> tuple[list[bytes], Via]:
+    async def _read(
+        self, chunks: Sequence[ChunkId], selection: Selection, is_prefetch: bool
+    ) -> tuple[list[bytes], Via]:
         """A cache counts whole chunks, so what lies outside a range is taken back."""
         bodies, via = await self._source.read(chunks, is_prefetch=is_prefetch)
         if selection.status == 206 and via.cache_status and not is_prefetch:
@@ -177,14 +180,18 @@ class ContentRoute:
             )
         return bodies, via
 
-    async def _read_and_look_ahead(self, chunks: range, selection: Selection, *, wait: bool) -> tuple[list[bytes], Via]:
+    async def _read_and_look_ahead(
+        self, chunks: Sequence[ChunkId], selection: Selection, *, wait: bool
+    ) -> tuple[list[bytes], Via]:
         """The prefetches queue behind the request's own fetch. An ordered replay is answered once they have landed."""
         reading = asyncio.ensure_future(self._read(chunks[:1], selection, False))
         await (reading if wait else asyncio.sleep(0))
         await self._source.read_ahead_of(chunks[-1], wait=wait)
         return await reading
 
-    def _remember_hit(self, url: bytes, title_id: str, chunks: range, headers: list[tuple[bytes, bytes]]) -> None:
+    def _remember_hit(
+        self, url: bytes, title_id: str, chunks: Sequence[ChunkId], headers: list[tuple[bytes, bytes]]
+    ) -> None:
         if url not in self._hit_before:
             if len(self._hit_before) >= _MOST_TITLES_DESCRIBED:
                 self._hit_before.clear()
@@ -195,7 +202,7 @@ class ContentRoute:
             )
 
     async def _send_headers_only(
-        self, chunks: range | None, status: int, headers: list[tuple[bytes, bytes]], send: Send
+        self, chunks: Sequence[ChunkId] | None, status: int, headers: list[tuple[bytes, bytes]], send: Send
     ) -> None:
         if status != 304 and chunks:
             headers += (await self._source.locate(chunks)).headers()
@@ -203,7 +210,13 @@ class ContentRoute:
         await send({"type": "http.response.body", "body": b""})
 
     async def _stream(
-        self, chunks: range, bodies: list[bytes], selection: Selection, is_prefetch: bool, receive: Receive, send: Send
+        self,
+        chunks: Sequence[ChunkId],
+        bodies: list[bytes],
+        selection: Selection,
+        is_prefetch: bool,
+        receive: Receive,
+        send: Send,
     ) -> None:
         _, start, stop = selection
         offset = start - start % self._catalog.chunk_size

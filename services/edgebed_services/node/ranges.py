@@ -1,9 +1,11 @@
 """Which bytes of a title a request asks for, by the rules of RFC 9110."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import parse_qs
 
+from edgebed.model.catalog import ChunkId
 from edgebed_services.web.refusal import Refusal
 
 MAX_RANGES = 16
@@ -37,7 +39,7 @@ def select(size: int, chunk_size: int, etag: bytes, query: bytes, headers: dict[
     return _by_range(ranges.decode("latin-1"), size)
 
 
-def only_chunk(chunks: range, query: bytes) -> range:
+def only_chunk(chunks: Sequence[ChunkId], query: bytes) -> Sequence[ChunkId]:
     number = (_chunk_number(query) if query else None) or 0
     if number >= len(chunks):
         raise Refusal(404, f"the title has chunks 0 to {len(chunks) - 1}")

@@ -1,5 +1,5 @@
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from time import monotonic, time
 
@@ -27,7 +27,7 @@ class Titles:
         self._body_of = body_of
         self._counters = counters
 
-    async def read(self, chunks: range, *, is_prefetch: bool) -> tuple[list[bytes], Via]:
+    async def read(self, chunks: Sequence[ChunkId], *, is_prefetch: bool) -> tuple[list[bytes], Via]:
         try:
             body = self._body_of(self.catalog, chunks[0])
         except FileChanged:
@@ -35,7 +35,7 @@ class Titles:
         self._counters.origin_bytes += self.catalog.chunk_bytes(chunks[0])
         return [body], _FROM_HERE
 
-    def read_at_once(self, chunks: range) -> None:
+    def read_at_once(self, chunks: Sequence[ChunkId]) -> None:
         return None
 
     async def read_ahead_of(self, chunk: ChunkId, *, wait: bool) -> None:
@@ -47,7 +47,7 @@ class Titles:
     def hurry(self, chunk: ChunkId) -> None:
         pass
 
-    async def locate(self, chunks: range) -> Via:
+    async def locate(self, chunks: Sequence[ChunkId]) -> Via:
         return _FROM_HERE
 
 

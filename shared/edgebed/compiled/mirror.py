@@ -40,7 +40,7 @@ class Mirror:
         for owner, name, words, place in self._references:
             object.__setattr__(owner, name, self._objects[words[place]])
 
-    def _mirror(self, owner: object) -> tuple[Object, int]:
+    def _mirror(self, owner: Any) -> tuple[Object, int]:
         if id(owner) not in self._mirrored:
             shape, values = {}, list[int]()
             for name, value in _attributes(owner):
@@ -66,7 +66,7 @@ class Mirror:
         if type(value) in _SCALARS:
             return _SCALARS[type(value)], [0]
         if isinstance(value, memoryview | array | np.ndarray) and (cells := np.asarray(value)).ndim == 1:
-            stride = value.strides[0] if isinstance(value, memoryview) else cells.strides[0]
+            stride = (value.strides or (0,))[0] if isinstance(value, memoryview) else cells.strides[0]
             is_plain = cells.dtype in (np.int32, np.int64, np.float64)
             return (Column(from_dtype(cells.dtype), stride), [cells.ctypes.data, len(cells)]) if is_plain else None
         if isinstance(value, tuple) and value and all(map(_is_mirrored, value)):

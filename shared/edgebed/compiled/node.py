@@ -1,6 +1,7 @@
 """A node that serves arrays of requests with compiled code. All else runs as ever, on the same columns."""
 
 from array import array
+from threading import Lock
 from typing import Any, cast
 
 import numpy as np
@@ -16,6 +17,8 @@ from edgebed.model.counters import Counters
 from edgebed.plugins.registry import compilable, is_compilable
 
 _MOST_IN_A_GROUP = 64  # at least what the compiler's loop hands over at once
+
+_COMPILING = Lock()
 
 compilable(Holdings)
 compilable(Counters)
@@ -43,8 +46,9 @@ class CompiledNode(Node):
             from edgebed.compiled.compiler import loop_for
             from edgebed.compiled.mirror import Mirror
 
-            self._mirror = Mirror(self)
-            self._loop = loop_for(self._mirror.kind)
+            with _COMPILING:
+                self._mirror = Mirror(self)
+                self._loop = loop_for(self._mirror.kind)
         except Exception as error:
             raise CannotCompileError(str(error) or repr(error)) from error
 
@@ -60,13 +64,13 @@ class CompiledNode(Node):
         self._mirror.pull()
         return positions[: self.miss_count]
 
-    def _on_miss(self, chunk: ChunkId, size: int) -> None:  # type: ignore[override]
+    def _on_miss(self, chunk: ChunkId, size: int) -> None:
         self._listener.on_miss(chunk, size)
 
-    def _admit(self, chunk: ChunkId, size: int) -> bool:  # type: ignore[override]
+    def _admit(self, chunk: ChunkId, size: int) -> bool:
         return bool(self._gate.admit(chunk, size))
 
-    def on_drop(self, chunk: ChunkId) -> None:  # type: ignore[override]
+    def on_drop(self, chunk: ChunkId) -> None:
         pass
 
     def _lay_out(self, rows: int, is_dense: bool) -> None:

@@ -65,28 +65,28 @@ def _member(kind: Object, name: str) -> Any:
 
 
 @cache
-def _dispatcher(function: FunctionType) -> Any:
+def _dispatcher(function: Any) -> Any:
     return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function)
 
 
-def _compiled(function: FunctionType) -> Any:
+def _compiled(function: Any) -> Any:
     return types.Dispatcher(_dispatcher(function))
 
 
-def _signature(typing: Any, function: FunctionType, arguments: tuple[Any, ...]) -> Any:
+def _signature(typing: Any, function: Any, arguments: tuple[Any, ...]) -> Any:
     """All whole numbers are passed as 64 bits, so that a method is compiled once."""
     widened = tuple(types.int64 if isinstance(each, types.Integer) else types.unliteral(each) for each in arguments)
     return _compiled(function).get_call_type(typing, widened, {})
 
 
-def _call(context: Any, builder: Any, function: FunctionType, signature: Any, values: Any) -> Any:
+def _call(context: Any, builder: Any, function: Any, signature: Any, values: Any) -> Any:
     call = context.get_function(_compiled(function), signature)
     context.add_linking_libs(getattr(call, "libs", ()))
     return call(builder, values)
 
 
 @cache
-def _template(function: FunctionType, owner: Object) -> Any:
+def _template(function: Any, owner: Object) -> Any:
     @lower_builtin((function, owner), types.VarArg(types.Any))
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(context, builder, function, signature, values)

@@ -1,12 +1,12 @@
 """A catalogue whose chunks are numbered without gaps, so that they can index arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from edgebed.model.catalog import Catalog, ChunkId, Ints, Part, Span
+from edgebed.model.catalog import Catalog, ChunkId, Ints, Span
 from edgebed.plugins.registry import compilable
 
 _SIGNPOSTS_PER_TITLE = 4
@@ -46,11 +46,6 @@ class PackedCatalog(Catalog):
         indexes = range(self._seconds[title + 1] - self._seconds[title] + 1)
         touched = indexes if span is None else indexes[self._touched(span)]
         return [self._seconds[title] + index - 1 if index else title for index in touched]
-
-    def chunks_of(self, titles: Iterable[int], part: Part = "whole") -> list[ChunkId]:
-        if part == "first":
-            return list(titles)
-        return [chunk for title in titles for chunk in self.chunks(title)[part == "rest" :]]
 
     def has_chunk(self, chunk: ChunkId) -> bool:
         return 0 <= chunk < self.chunk_count

@@ -25,18 +25,21 @@ class Twin:
 class SizesTwin(Twin, MutableMapping[ChunkId, int]):
     """For the node's dictionaries of sizes."""
 
-    by_chunk = {"_sizes": "i4"}
+    by_chunk = {"_sizes": "i4", "_arrivals": "i4"}
+    _arrivals: Any
     _sizes: Any
     """Each is one too large, so that 0 means absent."""
 
     def __init__(self) -> None:
-        self._count = 0
+        self._count = self._arrived = 0
 
     def __len__(self) -> int:
         return self._count
 
     def __iter__(self) -> Iterator[ChunkId]:
-        return iter(np.flatnonzero(np.asarray(self._sizes)).tolist() if self._count else ())
+        """In the order of their arrival, as a dictionary's."""
+        chunks = np.flatnonzero(np.asarray(self._sizes))
+        yield from chunks[np.argsort(np.asarray(self._arrivals)[chunks])].tolist()
 
     def __contains__(self, chunk: object) -> bool:
         is_present: bool = self._sizes[chunk] != 0
@@ -50,7 +53,8 @@ class SizesTwin(Twin, MutableMapping[ChunkId, int]):
 
     def __setitem__(self, chunk: ChunkId, size: int) -> None:
         self._count += self._sizes[chunk] == 0
-        self._sizes[chunk] = size + 1
+        self._arrived = (self._arrived + 1) & (2**31 - 1)
+        self._sizes[chunk], self._arrivals[chunk] = size + 1, self._arrived
 
     def __delitem__(self, chunk: ChunkId) -> None:
         self.pop(chunk, 0)

@@ -1,6 +1,7 @@
 """The decision core of one cache: what it holds, admits and drops. No sockets, no clock, no bytes."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import filterfalse
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -115,16 +116,15 @@ class Node:
             if plan.flush:
                 self.drop(list(self.held))
             elif not plan.additive:
-                keep = set(wanted)
-                self.drop([chunk for chunk in self.held if chunk not in keep])
+                self.drop(list(filterfalse(set(wanted).__contains__, self.held)))
             else:
                 self._make_room(wanted)
-            missing = [chunk for chunk in wanted if chunk not in self.held]
+            missing = list(filterfalse(self.held.__contains__, wanted))
             # The most urgent go in last, so that a rule which drops the oldest keeps them longest.
             self.adopt(missing[::-1])
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
-        self._unused.update((chunk, self.held[chunk]) for chunk in missing if chunk in self.held)
+        self._unused.update(zip(missing, self.catalog.sizes_of(missing), strict=True))
         return missing
 
     def ahead_of(self, chunk: ChunkId) -> Plan | None:
@@ -140,25 +140,26 @@ class Node:
     def adopt(self, chunks: Sequence[ChunkId]) -> None:
         """Takes in those of the chunks that fit the free room."""
         try:
-            for chunk in chunks:
-                size = self.catalog.chunk_bytes(chunk)
-                if chunk not in self.held and self.used_bytes + size <= self.capacity_bytes:
-                    self.held[chunk] = size
+            held, rule = self.held, self._rule
+            for chunk, size in zip(chunks, self.catalog.sizes_of(chunks), strict=True):
+                if chunk not in held and self.used_bytes + size <= self.capacity_bytes:
+                    held[chunk] = size
                     self.used_bytes += size
-                    self._rule.on_insert(chunk, size)
+                    rule.on_insert(chunk, size)
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
 
     def drop(self, chunks: Iterable[ChunkId]) -> None:
         """Drops those of the chunks that are held."""
         try:
+            held, unused, rule, on_drop = self.held, self._unused, self._rule, self.on_drop
             for chunk in chunks:
-                if chunk in self.held:
-                    self.used_bytes -= self.held.pop(chunk)
-                    self._unused.pop(chunk, 0)
-                    if self.on_drop is not None:
-                        self.on_drop(chunk)
-                    self._rule.on_remove(chunk)
+                if chunk in held:
+                    self.used_bytes -= held.pop(chunk)
+                    unused.pop(chunk, 0)
+                    if on_drop is not None:
+                        on_drop(chunk)
+                    rule.on_remove(chunk)
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
 
@@ -178,7 +179,7 @@ class Node:
 
     def _make_room(self, wanted: list[ChunkId]) -> None:
         """Evicts until all of these fit. One that the rule picks is spared: the rule sees it leave and come back."""
-        needed = sum(self.catalog.chunk_bytes(chunk) for chunk in wanted if chunk not in self.held)
+        needed = sum(self.catalog.sizes_of(filterfalse(self.held.__contains__, wanted)))
         keep, spared = set(wanted), {}
         while self.used_bytes + needed > self.capacity_bytes:
             dropped = self._rule.victim()

@@ -39,7 +39,7 @@ class ByWorth:
         self.on_hit(chunk)
 
     def on_hit(self, chunk: ChunkId) -> None:
-        if self._request_worth and self._catalog.index_of(chunk) == 0:
+        if self._request_worth and chunk < len(self._sizes):
             is_ranked = self._is_ranked(chunk)
             if is_ranked:
                 self._unrank(chunk)
@@ -48,7 +48,7 @@ class ByWorth:
                 self._rank(chunk)
 
     def admit(self, chunk: ChunkId, size: int) -> bool:
-        title = self._incoming = self._catalog.title_of(chunk)
+        title = self._incoming = chunk % len(self._sizes)
         # A video is taken a segment at a time, as most viewers want only some of it.
         is_video = self._catalog.is_video
         needed = (size if is_video else self._sizes[title] - self._held_bytes.get(title, 0)) - self._free_bytes
@@ -65,7 +65,7 @@ class ByWorth:
         return needed <= 0 < surplus
 
     def on_insert(self, chunk: ChunkId, size: int) -> None:
-        title = self._catalog.title_of(chunk)
+        title = chunk % len(self._sizes)
         if title not in self._chunks:
             self._chunks[title], self._held_bytes[title] = [], 0
             self._arrivals.add(title)
@@ -75,7 +75,7 @@ class ByWorth:
         self._free_bytes -= size
 
     def on_remove(self, chunk: ChunkId) -> None:
-        title, size = self._catalog.title_of(chunk), self._catalog.chunk_bytes(chunk)
+        title, size = chunk % len(self._sizes), self._catalog.chunk_bytes(chunk)
         chunks = self._chunks[title]
         del chunks[bisect_left(chunks, chunk)]
         self._held_bytes[title] -= size

@@ -1,14 +1,14 @@
-from collections import Counter
 from typing import Annotated, Literal
 
 from edgebed.core.policy_view import Cache
-from edgebed.eviction.structures import Heap
+from edgebed.eviction.structures import Counts, Heap, compilable
 from edgebed.model.catalog import Catalog, ChunkId
 
 Split = Annotated[bool, "edges hold first chunks and the caches above them the rest"]
 References = Annotated[Literal["ever", "stay"], "count a chunk's references since the start, or since it was stored"]
 
 
+@compilable
 class LeastReferenced:
     """HASSAN-D: drops the least-referenced chunk, and keeps to its cache's side of the split."""
 
@@ -17,7 +17,7 @@ class LeastReferenced:
         self._takes_first_chunks = cache.is_edge
         self._split = split
         self._forgets = references == "stay"
-        self._references: Counter[ChunkId] = Counter()
+        self._references = Counts()
         self._held = Heap()
 
     def on_miss(self, chunk: ChunkId, size: int) -> None:
@@ -28,7 +28,7 @@ class LeastReferenced:
         return not self._split or (self._catalog.index_of(chunk) == 0) == self._takes_first_chunks
 
     def on_insert(self, chunk: ChunkId, size: int) -> None:
-        self._held.set(chunk, self._references.get(chunk, 0))
+        self._held.set(chunk, self._references[chunk])
 
     def on_hit(self, chunk: ChunkId) -> None:
         self._references[chunk] += 1
@@ -37,7 +37,7 @@ class LeastReferenced:
     def on_remove(self, chunk: ChunkId) -> None:
         self._held.remove(chunk)
         if self._forgets:
-            self._references.pop(chunk, None)
+            self._references.forget(chunk)
 
     def victim(self) -> ChunkId:
         return self._held.lowest()[1]

@@ -1,6 +1,7 @@
 from array import array
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from edgebed.eviction.structures import NO_CHUNK, Bag, Counts, compilable
@@ -22,9 +23,11 @@ class HitDensities:
     """Hits per unit of time held that a chunk can still expect, by its class and age: the paper's equation 5."""
 
     def __init__(self) -> None:
-        self.hits, self.ends = (array("d", bytes(8 * _CLASSES * _AGES)) for _ in range(2))
+        self.hits: Any = np.zeros(_CLASSES * _AGES).data
+        self.ends: Any = np.zeros(_CLASSES * _AGES).data
         """An end is a hit or an eviction."""
-        self.expected = array("d", ((1 + 16 * kind) / (1 + age) for kind in range(_CLASSES) for age in range(_AGES)))
+        # Until it has learned, libCacheSim's guess: much like GDSF.
+        self.expected: Any = np.outer(_CLASSES + 1 + np.arange(_CLASSES), 1 / np.arange(1, _AGES + 1)).ravel().data
 
     def learn(self) -> None:
         for kind in range(_CLASSES):
@@ -116,7 +119,9 @@ class Lhd:
         age = self._age(chunk)
         if age == _AGES - 1:
             return -1.0
-        density = self._model.expected[self._classes[chunk] * _AGES + age] / max(self._catalog.title_bytes(chunk), 1)
+        density: float = self._model.expected[self._classes[chunk] * _AGES + age] / max(
+            self._catalog.title_bytes(chunk), 1
+        )
         return density + 1 if self._explorers[chunk] else density
 
     def _end_life(self, chunk: ChunkId) -> int:

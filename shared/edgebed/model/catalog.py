@@ -1,9 +1,10 @@
 """The catalogue: which titles exist, how large they are and how they split into chunks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
+from itertools import chain, repeat
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -21,6 +22,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 MAX_ID_LENGTH = 2048  # bytes; the longest URL that most servers take
 MAX_USER_LENGTH = 256
+_MOST_CHUNKS_LISTED = 16  # a tuple is read faster than a range, but takes memory for each
 
 
 def stable_hash(text: str) -> int:
@@ -127,9 +129,14 @@ class Catalog:
     def chunks_of(self, titles: Iterable[int], part: Part = "whole") -> list[ChunkId]:
         if part == "first":
             return list(titles)
-        ends, step = self._chunk_ends, len(self.ids)
-        skip = step if part == "rest" else 0
-        return [chunk for title in titles for chunk in range(title + skip, ends[title], step)]
+        return list(chain.from_iterable(map(self._planned_chunks[part].__getitem__, titles)))
+
+    @cached_property
+    def _planned_chunks(self) -> dict[Part, "_ChunksByTitle"]:
+        return {"whole": _ChunksByTitle(self, 0), "rest": _ChunksByTitle(self, 1)}
+
+    def sizes_of(self, chunks: Iterable[ChunkId]) -> Iterator[int]:
+        return map(self.short_chunks.get, chunks, repeat(self.full_chunk_bytes))
 
     def title_of(self, chunk: ChunkId) -> int:
         return chunk % len(self.ids)
@@ -187,6 +194,18 @@ class Catalog:
     def _identity(self, title: int) -> str:
         stamp = f"/{self.stamps[title]}" if self.stamps else ""
         return f"{self.sizes[title]}/{self.chunk_size}/{self.ids[title]}{stamp}"
+
+
+class _ChunksByTitle(dict[int, Sequence[ChunkId]]):
+    """Plans name the same titles slot after slot."""
+
+    def __init__(self, catalog: Catalog, first: int) -> None:
+        self._catalog, self._first = catalog, first
+
+    def __missing__(self, title: int) -> Sequence[ChunkId]:
+        chunks = self._catalog.chunks(title)[self._first :]
+        self[title] = tuple(chunks) if len(chunks) <= _MOST_CHUNKS_LISTED else chunks
+        return self[title]
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def connection_for(url: str) -> Any:
     if not is_sound or "@" in parts.query.partition("=")[0]:
         raise ValueError(f"is not a Redis URL {_FORM}")
     try:
-        return ConnectionPool.from_url(url).make_connection()
+        return ConnectionPool.from_url(url).make_connection()  # type: ignore[no-untyped-call]
     except (TypeError, ValueError, RedisError) as error:
         named = [name for name in parse_qs(parts.query) if f"'{name}'" in str(error)]
         which = f"the option {named[0]}" if named else "an option"

@@ -1,6 +1,7 @@
 """HASSAN-D (Oliveira et al. 2019 and 2022): share a cache among genres as the same slot's requests were shared."""
 
 from collections import defaultdict
+from functools import reduce
 from typing import Annotated, Literal
 
 import numpy as np
@@ -50,17 +51,18 @@ class Hassan:
         self._titles, self._random = titles, np.random.default_rng(seed)
         self._slot_number = 0
         self._counts = np.zeros((len(network.edges), len(catalog)), np.int64)
+        self._everywhere = np.zeros(len(catalog), np.int64)
         self._slots: dict[int, list[Request]] = {}
         self._current: list[Request] = []
         self._chosen = {cache.name: np.empty(0, np.int64) for cache in network.caches}
-        members = defaultdict(list)
+        self._members: defaultdict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(len(catalog), np.bool_))
         for title in range(len(catalog)):
             for genre in catalog.genres_of(title) or NO_GENRE:
-                members[genre].append(title)
-        self._members = {genre: np.array(titles) for genre, titles in members.items()}
+                self._members[genre][title] = True
 
     def observe(self, request: Request) -> None:
         self._counts[request.region, request.title] += 1
+        self._everywhere[request.title] += 1
         self._current.append(request)
 
     def plan(self, slot: Slot) -> Plans | None:
@@ -101,8 +103,8 @@ class Hassan:
 
     def _popularity(self, cache: Cache) -> Ints:
         """Requests so far below this cache; requests elsewhere break ties."""
-        everywhere = self._counts.sum(axis=0)
-        popularity: Ints = self._counts[list(cache.regions)].sum(axis=0) * (everywhere.max() + 1) + everywhere
+        below = reduce(np.add, (self._counts[region] for region in cache.regions))
+        popularity: Ints = below * (self._everywhere.max() + 1) + self._everywhere
         return popularity
 
     def _ranking(self, cache: Cache, history: list[int]) -> Ints:
@@ -118,34 +120,37 @@ class Hassan:
 
     def _by_quota(self, cache: Cache, history: list[int], part: Part) -> Ints:
         sizes = self._network.catalog.part_sizes(part)
-        # One ranking serves every genre: `place` is each title's position in it.
+        # One ranking serves every genre. From here on, titles go by their place in it.
         order = self._ranking(cache, history)
-        place = np.empty_like(order)
-        place[order] = np.arange(len(order))
-        shares = self.genre_shares(history)
-        free = self._eligible(cache, shares) & (sizes <= cache.capacity_bytes)
+        shares, ranked_sizes = self.genre_shares(history), sizes.take(order)
+        free = self._eligible(cache, shares).take(order) & (ranked_sizes <= cache.capacity_bytes)
+        most = cache.capacity_bytes // max(1, int(sizes.min())) + 1 if sizes.all() else len(sizes)
         is_wanted = np.zeros(len(sizes), np.bool_)
         chosen, used_bytes, share_so_far = [], 0, 0.0
         for genre, share in shares:
             # Quotas add up, so what one genre leaves unused passes to the next.
             share_so_far += share
             quota = min(round(share_so_far * cache.capacity_bytes), cache.capacity_bytes) - used_bytes
-            members = self._members[genre]
-            is_wanted[members] = True
-            candidates = order[np.sort(place[members[free[members]]])]
-            taken = candidates[: np.searchsorted(np.cumsum(sizes[candidates]), quota, side="right")]
+            is_member = self._members[genre].take(order)
+            is_wanted |= is_member
+            candidates = np.flatnonzero(is_member & free)[:most]
+            totals = ranked_sizes.take(candidates).cumsum()
+            taken = candidates[: totals.searchsorted(quota, "right")]
             free[taken] = False
-            used_bytes += int(sizes[taken].sum())
+            used_bytes += totals.item(len(taken) - 1) if len(taken) else 0
             chosen.append(taken)
-        spare = order[(free & (sizes <= cache.capacity_bytes - used_bytes))[order]]
-        spare = np.concatenate((spare[is_wanted[spare]], spare[~is_wanted[spare]]))
-        return np.concatenate((*chosen, first_fit(spare, sizes, cache.capacity_bytes - used_bytes)))
+        free &= ranked_sizes <= cache.capacity_bytes - used_bytes
+        spare = np.concatenate((np.flatnonzero(free & is_wanted), np.flatnonzero(free & ~is_wanted)))
+        return order[np.concatenate((*chosen, first_fit(spare, ranked_sizes, cache.capacity_bytes - used_bytes)))]
 
     def _rest(self, cache: Cache) -> Ints:
         """The later chunks of the titles that edges below hold, where no cache in between has them."""
-        titles = np.unique(np.concatenate([self._lacking_rest(child) for child in cache.children]))
         sizes = self._network.catalog.part_sizes("rest")
-        return first_fit(ranked(self._popularity(cache), titles[sizes[titles] > 0]), sizes, cache.capacity_bytes)
+        is_lacking = np.zeros(len(sizes), np.bool_)
+        for child in cache.children:
+            is_lacking[self._lacking_rest(child)] = True
+        titles = np.flatnonzero(is_lacking & (sizes > 0))
+        return first_fit(ranked(self._popularity(cache), titles), sizes, cache.capacity_bytes)
 
     def _lacking_rest(self, cache: Cache) -> Ints:
         if cache.is_edge:

@@ -30,7 +30,12 @@ def ranked(values: NDArray[np.number], titles: Ints | None = None) -> Ints:
     """The titles (by default those with a value) from the most valuable down; ties keep the catalogue's order."""
     if titles is None:
         titles = np.flatnonzero(values > 0)
-    return titles[np.argsort(-values[titles], kind="stable")]
+    found = values[titles]
+    if found.dtype.kind == "i" and len(found) and int(np.abs(found).max()) * len(found) < 2**62:
+        # Sorting numbers that hold their own place is several times as fast as a stable argsort.
+        places: Ints = np.sort(np.arange(len(found)) - found * np.int64(len(found))) % len(found)
+        return titles[places]
+    return titles[np.argsort(-found, kind="stable")]
 
 
 def most_valuable(values: Floats, sizes: Ints, capacity_bytes: int) -> Ints:

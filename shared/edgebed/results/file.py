@@ -72,6 +72,17 @@ class Failure(BaseModel):
     message: str
 
 
+class Target(BaseModel):
+    """The least capacity at which a policy's mean reaches a hit ratio, and its figures there."""
+
+    policy: str
+    target_hit_ratio: float
+    edge_capacity_bytes: int | None
+    """None if the whole catalogue is too little."""
+    edge_hit_ratio: float
+    edge_traffic_ratio: float
+
+
 class Comparison(BaseModel):
     capacities: list[str]
     seeds: list[int]
@@ -81,6 +92,7 @@ class Comparison(BaseModel):
     summary: list[Summary]
     anova: list[Anova]
     failures: list[Failure]
+    targets: list[Target] = []
 
 
 class TextTable(BaseModel):

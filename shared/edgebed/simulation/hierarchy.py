@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from itertools import repeat
+from itertools import filterfalse, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from edgebed.model.scenario import ORIGIN
 
 FAILED = -1
 BULK_FROM_REQUESTS = 64  # of two chunks each; below this, numpy's set-up costs more than it saves
-BLOCK_CHUNKS = 2**15  # one bulk step stays in the CPU's cache
+BLOCK_CHUNKS = 2**16  # one bulk step stays in the CPU's cache
 
 
 class Hierarchy:
@@ -53,21 +53,24 @@ class Hierarchy:
                 self._missed_plans[name] = plan
                 continue
             node, *above = (node for _, node in self._paths[name])
+            if not (fetched := node.apply(plan)):
+                continue
+            # What each cache above lacks, of what the one below it does.
+            lacking = [fetched]
+            for parent in above:
+                lacking.append(list(filterfalse(parent.held.__contains__, lacking[-1])))
+            if ORIGIN in self._down:
+                node.drop(lacking[-1])
+                lacking = [list(filterfalse(set(lacking[-1]).__contains__, chunks)) for chunks in lacking]
+            own_bytes, *passed_bytes = totals = [sum(self._catalog.sizes_of(chunks)) for chunks in lacking]
+            self.origin.origin_bytes += totals[-1]
             counters = node.holdings.counters
-            for chunk in node.apply(plan):
-                size, passed = node.held[chunk], 0
-                while passed < len(above) and chunk not in above[passed].held:
-                    passed += 1
-                if passed == len(above):
-                    if ORIGIN in self._down:
-                        node.drop((chunk,))
-                        continue
-                    self.origin.origin_bytes += size
-                counters.count_prefetch(size, is_first_chunk=chunk < len(self._catalog))
-                counters.fill_bytes += size
-                for parent in above[:passed]:
-                    parent.holdings.counters.fill_bytes += size
-                    parent.holdings.counters.passed_down_bytes += size
+            counters.prefetch_bytes += own_bytes
+            counters.prefetched_titles += sum(map(len(self._catalog).__gt__, lacking[0]))
+            counters.fill_bytes += own_bytes
+            for parent, size in zip(above, passed_bytes, strict=True):
+                parent.holdings.counters.fill_bytes += size
+                parent.holdings.counters.passed_down_bytes += size
 
     def serve(
         self, titles: NDArray[np.int32], regions: NDArray[np.int16], hops: NDArray[np.int8], spans: Ints | None = None
@@ -90,8 +93,8 @@ class Hierarchy:
         if edge in self._down:
             return FAILED
         path, depth = self._paths[edge], self._depths[edge]
-        for chunk in chunks:
-            size, missed, hops = self._catalog.chunk_bytes(chunk), [], depth
+        for chunk, size in zip(chunks, self._catalog.sizes_of(chunks), strict=True):
+            missed, hops = [], depth
             for place, node in path:
                 if not node.serve((chunk,)):
                     _count(node, size, 0)

@@ -22,11 +22,12 @@ Outcomes = Iterator[tuple[int, Result | str]]
 _CONNECT_WITHIN_S = 10
 
 
-def on_cores(tasks: Sequence[Task], jobs: int | None) -> Outcomes:
+def on_cores(tasks: Sequence[Task], jobs: int | None, *, in_threads: bool = False) -> Outcomes:
+    """Threads suit compiled rules, which run without Python's lock: they share the trace and the compiled code."""
     left = {task[0]: task for task in tasks}
     workers = min(effective_n_jobs(jobs or -1), len(tasks))
     try:
-        for number, outcome in _in_parallel(tasks, workers):
+        for number, outcome in _in_parallel(tasks, workers, "threading" if in_threads else None):
             del left[number]
             yield number, outcome
     except TerminatedWorkerError:
@@ -38,8 +39,8 @@ def on_cores(tasks: Sequence[Task], jobs: int | None) -> Outcomes:
                 yield number, f"policy {task[1].policy.spec}: its process crashed or ran out of memory"
 
 
-def _in_parallel(tasks: Sequence[Task], workers: int) -> Outcomes:
-    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
+def _in_parallel(tasks: Sequence[Task], workers: int, backend: str | None = None) -> Outcomes:
+    parallel = Parallel(workers, backend, return_as="generator_unordered", batch_size=1)
     yield from parallel(delayed(run_cell)(*task) for task in tasks)
 
 
@@ -59,14 +60,8 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
             sent = dict(zip(traces, client.scatter(list(traces.values()), hash=False), strict=True))
         except TimeoutError:
             raise UserError(f"--cluster {address}: the scheduler has no workers") from None
-        _send_modules(
-            client,
-            {
-                path
-                for policy in {cell.policy.spec: cell.policy for _, cell, _ in tasks}.values()
-                for path in policy.neighbours
-            },
-        )
+        policies = {cell.policy.spec: cell.policy for _, cell, _ in tasks}.values()
+        _send_modules(client, {path for policy in policies for path in policy.neighbours})
         futures = {
             client.submit(run_cell, n, cell, sent[trace.sha256], pure=False): (n, cell) for n, cell, trace in tasks
         }

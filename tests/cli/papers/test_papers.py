@@ -41,15 +41,19 @@ def test_the_2019_world_has_ten_slots_of_fifty_users_with_two_genres_each():
 def test_the_command_prints_claims_and_writes_a_report(tmp_path, monkeypatch):
     monkeypatch.setattr(hassan_2019, "run", partial(hassan_2019.run, worlds=2))
     document = edgebed_json("paper", "hassan-2019", "--jobs", 1, "--out", "o")
-    assert [set(claim) for claim in document["claims"]] == [{"claim", "paper", "measured", "verdict"}] * 3
+    assert [claim["reading"] for claim in document["claims"]] == ["published"] * 2 + ["controlled"] * 6
+    assert "unequal inputs" in document["claims"][1]["measured"]
     hassan = np.mean([each["edge_hit_ratio"] for each in document["results"] if each["policy"].startswith("hassan-s")])
-    assert float(document["claims"][0]["measured"].partition("%")[0]) == pytest.approx(100 * hassan, abs=0.051)
+    assert float(document["claims"][2]["measured"].partition("%")[0]) == pytest.approx(100 * hassan, abs=0.051)
     assert document["claims"][0]["measured"] in (tmp_path / "o" / "report.html").read_text()
 
 
 def test_hassan_2022_runs_five_months_at_six_doubling_capacities(half_a_year, monkeypatch):
-    shrink(monkeypatch, hassan_2022, slot="1d", policies=["lru:preload=popular", hassan_2022.HASSAN, "s3-fifo"])
-    comparison = hassan_2022.run(Bench(trace=half_a_year, jobs=1)).comparison
+    policies = ["lru:preload=popular", hassan_2022.HASSAN, hassan_2022.UNFLUSHED, "s3-fifo"]
+    shrink(monkeypatch, hassan_2022, slot="1d", policies=policies)
+    document = hassan_2022.run(Bench(trace=half_a_year, jobs=1))
+    comparison = document.comparison
+    assert [claim.reading for claim in document.claims] == ["published"] * 7 + ["controlled"] * 8
     assert [stop - start for start, stop in comparison.slices] == [240] * 5
     assert comparison.capacities == ["1.88%", "3.75%", "7.51%", "15%", "30%", "60.1%"]
 
@@ -59,13 +63,13 @@ def test_ccsb_draws_its_three_figures_for_both_preferences(page, tmp_path):
     (tmp_path / "r.html").write_text(render_report(document))
     page.goto((tmp_path / "r.html").as_uri())
     assert [chart.locator(".scatterlayer .trace").count() for chart in page.locator(".chart").all()] == [6] * 6
-    assert page.locator(".claims tr").count() == 7
+    assert page.locator(".claims tr").count() == 10
 
 
 def test_lstm_knapsack_scores_every_forecaster_on_both_traces(half_a_year, monkeypatch):
     shrink(monkeypatch, lstm_knapsack, regions=1, region_by="hash", limit=7000)
-    tables = lstm_knapsack.run(Bench(trace=half_a_year), epochs=1).tables
-    assert [table.title for table in tables] == ["Forecasters on thesis-world", "Forecasters on t.csv"]
+    tables = lstm_knapsack.run(Bench(trace=half_a_year), epochs=1, thesis_epochs=1).tables
+    assert [table.title for table in tables[:2]] == ["Forecasters on thesis-world", "Forecasters on t.csv"]
     errors = {row[0]: row[2] for row in tables[0].rows}
     assert float(errors["boosting"]) < float(errors["same as last slot"])
 

@@ -86,3 +86,22 @@ def test_no_eviction_rule_beats_belady_on_equal_sizes():
     workload = busy_workload(title_size=1000, warmup=0)
     hits = [simulated(workload, name).result.edge_hits for name in ("belady", "lru", "arc", "w-tinylfu", "gdsf")]
     assert hits[0] > max(hits[1:])
+
+
+@pytest.mark.parametrize(("policy", "reference"), [("slru", "SLRU"), ("lhd", "LHD"), ("belady-size", "BeladySize")])
+@pytest.mark.parametrize("largest", [1, 50])
+def test_a_rule_is_within_a_point_of_libcachesims(policy, reference, largest):
+    random, count = np.random.default_rng(0), 6000 if policy == "belady-size" else 30_000
+    sizes, weights = random.integers(1, largest + 1, 3000).tolist(), 1 / np.arange(1, 3001) ** 0.9
+    titles = random.choice(3000, count, p=weights / weights.sum()).tolist()
+    capacity, following, upcoming = 150 * (largest + 1), [], {}
+    for position in reversed(range(count)):
+        following.append(upcoming.get(titles[position], 2**63 - 1))
+        upcoming[titles[position]] = position + 1
+    cache = getattr(libcachesim(), reference)(capacity, hashpower=14)
+    requests = (
+        libcachesim().Request(obj_id=title + 1, obj_size=sizes[title], next_access_vtime=then)
+        for title, then in zip(titles, reversed(following), strict=True)
+    )
+    ours = run(titles, policy, sizes=dict(enumerate(sizes)), edge_capacity=capacity, chunk_size=64).result
+    assert ours.edge_hit_ratio == pytest.approx(sum(map(cache.get, requests)) / count, abs=0.01)

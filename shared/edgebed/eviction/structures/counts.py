@@ -4,8 +4,7 @@ from edgebed.model.catalog import ChunkId
 class Counts(dict[ChunkId, int]):
     """A whole number for each chunk: 0 until it is set."""
 
-    def __missing__(self, chunk: ChunkId) -> int:
-        return 0
+    __missing__ = staticmethod((0).__mul__)  # 0 for any chunk, without the cost of a call to Python code
 
     def forget(self, chunk: ChunkId) -> None:
         """Back to 0, which frees its memory."""

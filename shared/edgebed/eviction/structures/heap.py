@@ -9,7 +9,7 @@ class Heap:
     def __init__(self) -> None:
         self._entries: dict[ChunkId, tuple[float, int, ChunkId]] = {}
         self._heap: list[tuple[float, int, ChunkId]] = []
-        self._changes = 0
+        self._changes = self._tidy_at = 0
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -18,9 +18,10 @@ class Heap:
         self._changes += 1
         self._entries[chunk] = entry = (priority, self._changes, chunk)
         heappush(self._heap, entry)
-        if len(self._heap) > 4 * len(self._entries) + 16:
+        if self._changes > self._tidy_at:
             self._heap = list(self._entries.values())
             heapify(self._heap)
+            self._tidy_at = self._changes + 3 * len(self._heap) + 16
 
     def remove(self, chunk: ChunkId) -> None:
         del self._entries[chunk]

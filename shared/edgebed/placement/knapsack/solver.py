@@ -32,7 +32,8 @@ def solve(values: Floats, sizes: Ints, capacity: int) -> Ints:
     totals = np.cumsum(weights)
     if len(items) == 0 or totals[-1] <= capacity:
         return items
-    capacity -= capacity % int(np.gcd.reduce(weights))
+    if np.gcd.reduce(weights[:16]) != 1:
+        capacity -= capacity % int(np.gcd.reduce(weights))
     cut = int(np.searchsorted(totals, capacity, side="right"))
     taken = np.arange(len(items)) < cut
     taken[_best_changes(values[items], weights, density, cut, capacity - int(totals[cut - 1]))] ^= True
@@ -66,23 +67,26 @@ def _best_changes(values: Floats, weights: Ints, density: Floats, cut: int, room
     while done < len(core) and len(over) and losses[done] < ceiling - best - tolerance:
         count, items = len(over), slice(done, min(len(core), done + (3 if len(over) < _FEW_STATES else 1)))
         choices, done = _CHOICES[items.stop - items.start], items.stop
-        over = ((choices @ weight_steps[items])[:, None] + over).ravel()
-        gain = ((choices @ value_steps[items])[:, None] + gain).ravel()
+        over = np.add.outer(choices.dot(weight_steps[items]), over).ravel()
+        gain = np.add.outer(choices.dot(value_steps[items]), gain).ravel()
         order = over.argsort(kind="stable")
-        over, gain = over[order], gain[order]
+        over, gain = over.take(order), gain.take(order)
         record = np.maximum.accumulate(gain)
         fits = int(over.searchsorted(0, side="right"))
-        if fits and record[fits - 1] > best + tolerance:
-            best, best_state = float(record[fits - 1]), (len(steps), int(order[gain[:fits].argmax()]))
-        bound = gain - over * shedding[done - 1]
-        bound[:fits] = gain[:fits] - over[:fits] * adding[done - 1]
-        keep = bound > best + tolerance
-        keep[1:] &= gain[1:] > record[:-1]
-        kept = keep.nonzero()[0]
-        if len(kept) > MAX_STATES:
-            kept = np.sort(kept[np.argsort(-bound[kept], kind="stable")[:MAX_STATES]])
-        over, gain = over[kept], gain[kept]
-        steps.append(_Step(core[items], count, order[kept]))
+        if fits and record.item(fits - 1) > best + tolerance:
+            best, best_state = record.item(fits - 1), (len(steps), int(order[gain[:fits].argmax()]))
+        # A state that another beats is out, and most are; only the rest are bounded.
+        is_unbeaten = np.empty(len(gain), np.bool_)
+        is_unbeaten[0] = True
+        np.greater(gain[1:], record[:-1], out=is_unbeaten[1:])
+        kept = is_unbeaten.nonzero()[0]
+        over, gain = over.take(kept), gain.take(kept)
+        bound = gain - over * np.where(over > 0, shedding.item(done - 1), adding.item(done - 1))
+        hopeful = (bound > best + tolerance).nonzero()[0]
+        if len(hopeful) > MAX_STATES:
+            hopeful = np.sort(hopeful[np.argsort(-bound[hopeful], kind="stable")[:MAX_STATES]])
+        over, gain = over.take(hopeful), gain.take(hopeful)
+        steps.append(_Step(core[items], count, order.take(kept.take(hopeful))))
     return best_changes if best_state is None else _changes_to(steps, *best_state)
 
 

@@ -1,0 +1,136 @@
+"""Compiled code gives what interpreted code gives. One worker runs this file, so that each rule compiles once."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import edgebed
+from edgebed.compiled.columns import lay_out
+from edgebed.compiled.node import CompiledNode
+from edgebed.compiled.packed_catalog import PackedCatalog
+from edgebed.compiled.twins import HeapTwin
+from edgebed.eviction.structures import Heap
+from edgebed.model.catalog import Catalog
+from edgebed.plugins.policy import Policy
+from edgebed.simulation import hierarchy
+from edgebed.simulation.plain import Simulation
+from edgebed.traces.workload import Workload
+from tests.worlds import ROOT, trace_of
+
+RULES = ["lru", "fifo", "sieve", "s3-fifo", "arc", "lfu", "w-tinylfu", "gdsf", "slru", "lhd", "belady", "belady-size"]
+EVENTS = [
+    {"node": "central", "at": 0.2, "duration": 0.2, "down": True},
+    {"node": "origin", "at": 0.6, "duration": 0.1, "down": True},
+]
+
+
+def workload(seed, requests=500, has_ranges=False, **settings):
+    random = np.random.default_rng(seed)
+    sizes = dict(enumerate(random.integers(1, 40, 60).tolist()))
+    rows = [(time * 200, time % 7, title) for time, title in enumerate(random.zipf(1.2, requests) % 60)]
+    trace = trace_of(rows, sizes=sizes, genres={title: f"g{title % 3}" for title in sizes})
+    if has_ranges:
+        starts = random.integers(0, trace.sizes[trace.titles])
+        trace = replace(trace, starts=starts, stops=starts + random.integers(1, 30, requests))
+    return Workload.of(edgebed.build_scenario(**{"chunk_size": 8, "regions": 2, "warmup": 0.2} | settings), trace)
+
+
+def run(load, policy, setting):
+    with patch.dict("os.environ", EDGEBED_COMPILE=setting), patch.object(hierarchy, "BULK_FROM_REQUESTS", 0):
+        simulation = Simulation(load, Policy.parse(policy))
+        return simulation.run(), isinstance(simulation.hierarchy.nodes["edge-1"], CompiledNode)
+
+
+def require_the_same(load, policy):
+    assert run(load, policy, "always") == (run(load, policy, "never")[0], True)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@settings(max_examples=5, phases=[Phase.generate])
+@given(st.integers(0, 999), st.integers(20, 400), st.booleans(), st.sampled_from(["alone", "plans", "outages", "both"]))
+def test_a_rule_gives_the_same_result_compiled(rule, seed, capacity, has_ranges, beside):
+    beside = "alone" if rule.startswith("belady") else beside
+    events = EVENTS if beside in ("outages", "both") else []
+    load = workload(seed, 200 if rule == "belady-size" else 500, has_ranges, edge_capacity=capacity, events=events)
+    require_the_same(load, f"{rule}:preload=popular" if beside in ("plans", "both") else rule)
+
+
+@pytest.mark.parametrize("policy", ["prefix", "lru:readahead=2"])
+def test_pinned_chunks_and_read_ahead_do_too(policy):
+    require_the_same(workload(1, has_ranges=True, edge_capacity=150), policy)
+
+
+def test_lhd_learns_the_same():
+    require_the_same(workload(2, 25_000, edge_capacity=900, regions=1, central_capacity=0), "lhd:period=10000")
+
+
+@given(st.lists(st.tuples(st.sampled_from("ssrl"), st.integers(0, 30), st.integers(0, 9)), min_size=50, max_size=200))
+def test_the_heaps_twin_keeps_its_order(steps):
+    heap, twin, held = Heap(), HeapTwin(), set()
+    lay_out([(twin, *field) for field in (twin.by_chunk | twin.by_place).items()], 31, is_dense=False)
+    for action, chunk, priority in steps:
+        if action == "s":
+            heap.set(chunk, priority), twin.set(chunk, priority), held.add(chunk)
+        elif action == "r" and chunk in held:
+            heap.remove(chunk), twin.remove(chunk), held.remove(chunk)
+        elif held:
+            assert (twin.lowest(), len(twin)) == (heap.lowest(), len(held))
+
+
+@given(st.lists(st.integers(0, 9) | st.integers(0, 900), min_size=1, max_size=12))
+def test_packed_chunks_have_no_gaps_and_keep_their_titles_and_sizes(sizes):
+    plain = Catalog(list(map(str, range(len(sizes)))), np.array(sizes), 4)
+    packed = PackedCatalog(plain)
+
+    def described(catalog):
+        chunks = catalog.chunks_of(range(len(sizes)))
+        return [(catalog.title_of(each), catalog.index_of(each), catalog.chunk_bytes(each)) for each in chunks]
+
+    assert described(packed) == described(plain)
+    assert sorted(packed.chunks_of(range(len(sizes)))) == list(range(packed.chunk_count))
+
+
+def test_the_example_plug_in_gets_the_fast_path():
+    require_the_same(workload(3, edge_capacity=150), f"{ROOT}/examples/clock.py:Clock")
+
+
+def test_a_rule_that_cannot_be_compiled_runs_interpreted_and_says_why():
+    code = (ROOT / "examples" / "clock.py").read_text().replace("= Counts()", "= Counts()\n        self.log = {}")
+    Path("logs.py").write_text(
+        code.replace("self.referenced[chunk] = 1", "self.log[chunk] = self.referenced[chunk] = 1")
+    )
+    load = workload(3, edge_capacity=150)
+    (result, is_compiled), (expected, _) = run(load, "logs.py:Clock", "always"), run(load, "logs.py:Clock", "never")
+    assert (result.edge_hits, is_compiled) == (expected.edge_hits, False)
+    assert "Clock.log is no number" in result.warnings[0]
+
+
+def test_without_numba_a_run_goes_on_and_says_so():
+    with patch.dict(sys.modules, {"edgebed.compiled.compiler": None}):
+        for policy in ("lru", "belady"):
+            result, is_compiled = run(workload(4, edge_capacity=99), policy, "always")
+            assert (is_compiled, result.warnings[0].startswith("It ran interpreted")) == (False, True)
+
+
+def test_a_small_run_never_imports_the_compiler():
+    code = "import sys, edgebed; edgebed.simulate(edgebed.build_scenario(trace='synthetic'), 'lru'); print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_memory_follows_the_chunks_asked_for_in_a_huge_catalogue():
+    psutil = pytest.importorskip("psutil")
+    trace = trace_of([(time, 1, time % 5 * 9000) for time in range(10)], sizes=dict.fromkeys(range(50_000), 2**31))
+    load = Workload.of(edgebed.build_scenario(regions=1, edge_capacity="20GiB"), trace)
+    run(workload(0), "lru", "always")
+    before = psutil.Process().memory_info().rss
+    with patch.dict("os.environ", EDGEBED_COMPILE="always"):
+        simulation = Simulation(load, Policy.parse("lru"))
+    assert (simulation.run().edge_hits, simulation.workload.catalog.chunk_count) == (5, 50_000 * 2**15)
+    assert psutil.Process().memory_info().rss - before < 200 * 2**20
