@@ -10,7 +10,7 @@ from plotly.subplots import make_subplots
 
 from edgebed_cli.display.tables import label
 
-WIDTH, HEIGHT = 1200, 520
+WIDTH, HEIGHT = 1200, 420
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
 
 
@@ -26,7 +26,7 @@ def draw(by_trace, path):
             mode = "lines+markers" if len(line) > 1 else "markers"
             scatter = go.Scatter(x=traffic, y=hits, name=name, mode=mode, marker=marker, showlegend=column == 1)
             figure.add_trace(scatter, row=1, col=column)
-    figure.update_xaxes(title="edge traffic ratio", type="log", tickvals=[0.5, 1, 2, 3, 5, 10, 20, 50])
+    figure.update_xaxes(title="edge traffic ratio", type="log", tickvals=[0.3, 0.4, 0.5, 0.7, 1, 1.5, 2])
     figure.update_yaxes(tickformat=".0%", rangemode="tozero")
     figure.update_layout(template="simple_white", width=WIDTH, height=HEIGHT, yaxis_title="edge hit ratio")
     figure.update_layout(margin={"l": 70, "r": 10, "t": 40, "b": 60})

@@ -1,76 +1,103 @@
 """The figures in docs/anticipate.md. Give the parts to run; by default all. Finished cells are reused."""
 
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from anticipate_figure import draw
-from real_traces import real_trace
+from real_traces import FOLDER, real_trace
 
 import edgebed
-from edgebed.traces.generated.synthetic import numbered
-from edgebed.traces.trace import NO_SIZE, Trace
+from edgebed.sweep.statistics import estimate
 
 REFERENCE = edgebed.build_scenario(title_size="1KiB", warmup=0.3, central_capacity=0)
-TRACES = {"ml-100k": "33KiB", "ml-latest-small": "194KiB", "movietweetings-100k": "210KiB"}
-SIGNALS = ("follows", "seen", "shared", "age", "rhythm")
-OTHERS = ("lru", "fifo", "lfu", "random", "arc", "sieve", "s3-fifo", "w-tinylfu", "gdsf", "most-popular", "knapsack")
+SETTINGS = {"mars-en": {"regions": 1}, "iqiyi": {"region_by": "file"}, "sized-web": {"regions": 1}}
+VIEWING, SIZED = ("mars-fr", "mars-en", "iqiyi"), ("sized-web", "nasa-http")
+RATINGS = ("ml-100k", "ml-latest-small", "movietweetings-100k", "ciaodvd")
+RULES = ("lru", "lfu", "arc", "sieve", "s3-fifo", "w-tinylfu", "gdsf", "slru", "lhd")
+CAPACITIES, SLICES = ("0.5%", "2%", "10%"), 5
+trace_of = cache(real_trace)
 
 
-def run(trace, policies, scenario=REFERENCE, **axes):
-    results = edgebed.compare(scenario, policies, trace=trace, seeds=1, **axes).results
-    for each in results:
-        print(
-            f"{Path(trace.name).name:20} {each.edge_capacity:7} {each.policy:42} hits {each.edge_hit_ratio:6.2%}"
-            f"  bytes {each.edge_byte_hit_ratio:6.2%}  traffic {each.edge_traffic_ratio:.3f}"
-            f"  backhaul {each.backhaul_ratio:.3f}",
-            flush=True,
-        )
-    return results
+def run(name, policies, capacities=("2%",)):
+    scenario = REFERENCE.replace(**SETTINGS.get(name, {}))
+    return edgebed.compare(scenario, policies, trace=trace_of(name), seeds=1, capacities=capacities).results
+
+
+def lead(ours, theirs, figure="edge_hit_ratio"):
+    """In points, with its 95% interval over slices of the counted requests."""
+    stretches = [getattr(a, figure) - getattr(b, figure) for a, b in zip(ours.timeline, theirs.timeline, strict=True)]
+    spread = estimate([100 * np.mean(part) for part in np.array_split(stretches, SLICES)]).half_width
+    return f"{100 * (getattr(ours, figure) - getattr(theirs, figure)):+.1f} ±{spread or 0:.1f}"
+
+
+def cell(result):
+    return f"{100 * result.edge_hit_ratio:.1f} ({result.edge_traffic_ratio:.2f})"
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def regret():
+    """budget=0 against the best rule."""
+    goals = [(name, "hits") for name in (*VIEWING, *SIZED, *RATINGS)] + [(name, "bytes") for name in SIZED]
+    for name, goal in goals:
+        figure = "edge_hit_ratio" if goal == "hits" else "edge_byte_hit_ratio"
+        results, cells = run(name, [f"anticipate:budget=0,goal={goal}", *RULES], CAPACITIES), []
+        for capacity in CAPACITIES:
+            ours, *rules = (each for each in results if each.edge_capacity == capacity)
+            best = max(rules, key=lambda each: getattr(each, figure))
+            cells.append(f"{100 * getattr(ours, figure):.1f}: {lead(ours, best, figure)} on `{best.policy}`")
+        row(f"{name}, {goal}", *cells)
 
 
 def curves():
-    """The targets' cells, more budgets, and every other policy as a point."""
-    by_trace = {}
-    for name, capacity in TRACES.items():
-        trace = real_trace(name)
-        others = run(trace, [*OTHERS, "hassan", "hassan-s", "pmac", "ccsb", "belady"], capacities=[capacity])
-        budgets = (0, round(others[0].edge_traffic_ratio, 3), 1.5, 3)
-        ours = run(trace, [f"anticipate:budget={budget}" for budget in budgets], capacities=[capacity])
-        by_trace[name] = ours, others
-    draw(by_trace, Path(__file__).parents[1] / "docs" / "anticipate.png")
+    """lru, next-title and belady; then anticipate at budget 0, at the traffic of the first two, and by default."""
+    drawn = {}
+    for name in (*VIEWING, *SIZED, *RATINGS[:3]):
+        others = run(name, ["lru", "s3-fifo", "next-title", "belady"])
+        lru, _, rival, belady = others
+        budgets = [0, *(round(each.edge_traffic_ratio, 2) for each in (lru, rival))]
+        policies = [f"anticipate:budget={budget},goal=hits" for budget in budgets] + ["anticipate"]
+        if name in ("iqiyi", "sized-web"):  # they have no users, so no budget is ever spent
+            alone, default = run(name, [policies[0], policies[-1]])
+            ours = [alone, default, default, default]
+        else:
+            ours = run(name, policies)
+        row(name, *map(cell, (lru, rival, belady, *ours)), lead(ours[2], rival), lead(ours[3], ours[0]))
+        if name in VIEWING:
+            drawn[name] = sorted(ours, key=lambda each: each.edge_traffic_ratio), others
+    draw(drawn, Path(__file__).parents[1] / "docs" / "anticipate.png")
 
 
-def hierarchy():
-    """The default hierarchy and sizes."""
-    ours = ["anticipate:budget=1.5", "anticipate:budget=1.5,backhaul=0.85", "anticipate:budget=0.95"]
-    run(real_trace("ml-100k"), ["hassan", "knapsack", *ours], edgebed.build_scenario(warmup=0.3))
-
-
-def capacities():
-    for name in (*TRACES, "nasa-http"):
-        sizes = ["0.5%", "10%"] if name in TRACES else ["0.5%", "2%", "10%"]
-        run(real_trace(name), ["s3-fifo", "anticipate"], capacities=sizes)
+def unpriced():
+    """With price=0, it spends its budget for as long as anything is gained."""
+    for name in RATINGS[:3]:
+        row(name, *map(cell, run(name, ["anticipate:price=0", "anticipate:price=0,budget=3"])))
 
 
 def ablation():
-    for name in ("ml-100k", "movietweetings-100k"):
-        run(
-            real_trace(name), [f"anticipate:budget=3,without={signal}" for signal in SIGNALS], capacities=[TRACES[name]]
-        )
+    signals = [f"anticipate:without={signal}" for signal in ("follows", "seen", "shared")]
+    row("mars-fr", *map(cell, run("mars-fr", ["anticipate", *signals])))
 
 
-def uniform():
-    random, rows = np.random.default_rng(1), 50_000
-    users, titles = np.repeat(random.integers(500, size=rows // 5), 5), random.integers(2000, size=rows)
-    columns = np.arange(rows) * 30.0, users.astype(np.int32), titles.astype(np.int32)
-    run(
-        Trace("uniform", *columns, numbered(500), numbered(2000), np.full(2000, NO_SIZE)),
-        ["lru", "anticipate:budget=3"],
-    )
+def viewers():
+    evening = edgebed.load_scenario("evening")
+    french = evening.replace(trace=str(FOLDER / "mars" / "explicit_ratings_fr.csv"), limit=10_600, warmup=0.9434)
+    for scenario in (each.replace(abr=abr) for each in (evening, french) for abr in ("throughput", "fixed:1")):
+        print(Path(scenario.trace).name, scenario.abr)
+        policies = [each for each in scenario.policies if each != "hassan" or "mars" not in scenario.trace] + [
+            "next-title"
+        ]
+        for each in edgebed.compare(scenario, policies, seeds=1).results:
+            figures = f"{each.playback.startup_ms.mean:,.0f}", f"{each.playback.stall_ratio:.1%}"
+            row(each.policy, *figures, f"{each.playback.mean_kbps:,.0f}", f"{each.origin_bytes / 2**20:.0f}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (curves, hierarchy, capacities, ablation, uniform)}
+    parts = {part.__name__: part for part in (regret, curves, unpriced, ablation, viewers)}
     for name in sys.argv[1:] or parts:
+        print(f"\n{name}")
         parts[name]()

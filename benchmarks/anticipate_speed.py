@@ -1,24 +1,24 @@
-"""anticipate's time for 100,000 requests, and whether its time per request grows with the catalogue."""
+"""anticipate's time against the release's, and whether its time per request grows with the catalogue."""
 
 from time import process_time
 
-from real_traces import real_trace
+from real_traces import FOLDER
+from release import compare_with_release
 
 import edgebed
 from edgebed.traces.generated.synthetic import synthetic_trace
 
-REFERENCE = edgebed.build_scenario(title_size="1KiB", central_capacity=0)
+SETTINGS = {"title_size": "1KiB", "central_capacity": 0, "limit": 40_000}
 
 
-def microseconds_per_request(trace, scenario):
-    started = process_time()
-    edgebed.simulate(scenario, "anticipate:budget=3", trace=trace)
-    return (process_time() - started) / len(trace) * 1e6
+def seconds(titles):
+    trace, started = synthetic_trace(requests=20_000, titles=titles), process_time()
+    edgebed.simulate(edgebed.build_scenario(**SETTINGS, edge_capacity="100KiB"), "anticipate", trace=trace)
+    return process_time() - started
 
 
 if __name__ == "__main__":
-    for name in ("ml-100k", "ml-latest-small", "movietweetings-100k"):
-        print(f"{name}: {microseconds_per_request(real_trace(name), REFERENCE) / 10:.0f} s for 100,000 requests")
-    scenario = REFERENCE.replace(edge_capacity="100KiB")
-    times = {n: microseconds_per_request(synthetic_trace(requests=30_000, titles=n), scenario) for n in (5000, 500_000)}
-    print(f"a hundred times the titles take {times[500_000] / times[5000]:.2f} times as long for each request")
+    for trace in ("ml-100k", FOLDER / "movietweetings-100k", FOLDER / "iqiyi" / "A.csv"):
+        compare_with_release(trace, "anticipate", **SETTINGS)
+    few, many = seconds(5000), seconds(500_000)
+    print(f"a hundred times the titles take {many / few:.2f} times as long for each request")

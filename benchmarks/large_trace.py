@@ -1,4 +1,4 @@
-"""Loads and simulates generated files in ml-25m's format, at a tenth of its rows and at all of them."""
+"""Simulates a generated file in ml-25m's format, against only reading it; then a sweep, and huge titles."""
 
 import multiprocessing
 import os
@@ -34,15 +34,37 @@ def measure(rows):
         writer = multiprocessing.Process(target=write_files, args=(Path(folder), rows))
         writer.start()
         writer.join()
-        started = perf_counter()
-        command = [sys.executable, "-m", "edgebed_cli", "simulate", "--trace", folder, "--policy", "lru", "--json"]
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        reading, _ = seconds_and_gib(["-c", f"import edgebed; edgebed.load_trace({folder!r})"])
+        whole, peak = seconds_and_gib(["-m", "edgebed_cli", "simulate", "--trace", folder, "--policy", "lru", "--json"])
+    print(f"{rows:,} rows: {whole:.1f} s in all, {whole / reading:.1f}× the {reading:.1f} s of reading; {peak:.2f} GiB")
+
+
+def seconds_and_gib(arguments):
+    started = perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL).pid, 0)
     assert status == 0
-    seconds = perf_counter() - started
-    print(f"{rows:>10,} rows: {seconds:5.1f} s, peak {usage.ru_maxrss / 2**20:.2f} GiB")
-    return seconds
+    return perf_counter() - started, usage.ru_maxrss / 2**20
+
+
+def in_memory():
+    from simulator_speed import zipf_trace
+
+    import edgebed
+
+    def seconds(function, **arguments):
+        started = perf_counter()
+        function(policies="lru", **arguments)
+        return perf_counter() - started
+
+    trace, scenario = zipf_trace(100_000, are_equal=False), edgebed.build_scenario(regions=1, central_capacity=0)
+    one = [seconds(edgebed.simulate, scenario=scenario, trace=trace) for _ in range(4)][-1]
+    capacities = [f"{number / 2}%" for number in range(1, 21)]
+    twenty = seconds(edgebed.compare, scenario=scenario, trace=trace, capacities=capacities, seeds=1, reuse=False)
+    print(f"twenty capacities on 10 million rows: {twenty:.1f} s, {twenty / one:.1f}× one run's {one:.2f} s")
+    huge = edgebed.build_scenario(trace="synthetic", limit=200, title_size="2GB")
+    print(f"200 requests for titles of 2 GB: {seconds(edgebed.simulate, scenario=huge):.1f} s")
 
 
 if __name__ == "__main__":
-    tenth, whole = measure(ROWS // 10), measure(ROWS)
-    print(f"ten times the rows take {whole / tenth:.1f} times as long")
+    measure(ROWS)
+    in_memory()

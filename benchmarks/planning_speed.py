@@ -3,9 +3,9 @@
 from time import perf_counter
 
 import numpy as np
-from real_traces import real_trace
+from real_traces import FOLDER
+from release import compare_with_release
 
-import edgebed
 from edgebed.placement.knapsack.solver import solve
 
 
@@ -16,11 +16,8 @@ def timed(function, *arguments, **options):
 
 
 def main():
-    trace = real_trace("ml-latest-small")
-    print(f"{(trace.times[-1] - trace.times[0]) / 3600:,.0f} boundaries")
-    seconds = {policy: timed(edgebed.simulate, None, policy, trace=trace) for policy in ("lru", "hassan", "knapsack")}
-    for policy, each in seconds.items():
-        print(f"{policy:9} {each:5.1f} s, {each / seconds['lru']:.0f}x lru")
+    for policy in ("hassan", "knapsack"):
+        compare_with_release(FOLDER / "ml-latest-small", policy)
     random = np.random.default_rng(0)
     sizes = random.integers(2**16, 2**18, 60_000)
     demands = {

@@ -93,7 +93,7 @@ class ContentClient:
     def warnings(self) -> list[str]:
         failures = ", ".join(f"{count:,} {why}" for why, count in self.failures.items())
         unlabelled = (
-            f"{self._unlabelled:,} responses had neither a sound Cache-Status nor X-Cache, and count as misses."
+            f"{self._unlabelled:,} responses had neither Cache-Status nor X-Cache in a sound form, and count as misses."
         )
         return [f"Requests failed: {failures}."] * bool(failures) + [unlabelled] * bool(self._unlabelled)
 

@@ -36,7 +36,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "edgebed.policy": ("edgebed.plugins.policy",),
     "edgebed.policy_spec": ("edgebed.plugins.spec",),
     "edgebed.registry": ("edgebed.plugins.registry",),
-    "edgebed.results": ("edgebed.results.figures",),
+    "edgebed.results": ("edgebed.results.figures", "edgebed.results.latency"),
     "edgebed.scenario": ("edgebed.model.scenario",),
     "edgebed.simulator": ("edgebed.simulation.plain",),
     "edgebed.social": ("edgebed.model.social",),

@@ -99,7 +99,11 @@ class Planning:
                 batch[-1] += step
             else:
                 batch.append(list(step))
-            entries += len(step.titles) + len(step.values) + len(step.chunks) if isinstance(step, Plan) else len(step)
+            entries += (
+                sum(map(len, (step.titles, step.values, step.chunks, step.shares)))
+                if isinstance(step, Plan)
+                else len(step)
+            )
             if entries >= _TAPE_BATCH_ENTRIES:
                 yield Tape.model_construct(steps=batch)
                 batch, entries = [], 0

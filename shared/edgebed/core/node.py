@@ -1,6 +1,7 @@
 """The decision core of one cache: what it holds, admits and drops. No sockets, no clock, no bytes."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import filterfalse
 from typing import Protocol, TypeAlias
 
@@ -19,7 +20,8 @@ class EvictionRule(Protocol):
 
     on_miss(chunk, size)   a chunk was asked for and is not held; called before room is made
     admit(chunk, size)     whether to store that chunk; without it every miss is stored
-    on_plan(plan)          a plan is about to be applied
+    on_plan(plan)          a plan is about to be applied; a Plan that it returns names the titles to take of it
+    lookahead(chunk)       how many segments to read ahead of one, where --readahead is not given
     """
 
     def on_insert(self, chunk: ChunkId, size: int) -> None: ...
@@ -39,6 +41,8 @@ class Node:
         self.held = self.holdings.chunks
         self.readahead = 0
         """How many segments to prefetch after one that is asked for."""
+        self.lookahead: Callable[[ChunkId], int] | None = None
+        """If set, it says how many for each."""
         self.on_drop: Callable[[ChunkId], None] | None = None
         self.tape: list[Sequence[ChunkId] | Plan] | None = None
         """If set, receives every call's input. Playing it to another node brings that one to the same state."""
@@ -46,7 +50,7 @@ class Node:
         self._policy = policy
         self._on_miss: Callable[[ChunkId, int], None] | None = getattr(rule, "on_miss", None)
         self._admit: Callable[[ChunkId, int], bool] | None = getattr(rule, "admit", None)
-        self._on_plan: Callable[[Plan], None] | None = getattr(rule, "on_plan", None)
+        self._on_plan: Callable[[Plan], Plan | None] | None = getattr(rule, "on_plan", None)
         self._has_too_large = bool(catalog.too_large_for(capacity_bytes).any())
         self._short_chunks, self._full_size = catalog.short_chunks, catalog.full_chunk_bytes
         self._unused: dict[ChunkId, int] = {}
@@ -107,10 +111,12 @@ class Node:
         """Takes a plan that fits the capacity, and returns the chunks that must now be prefetched."""
         if self.tape is not None:
             self.tape.append(plan)
-        wanted = self.catalog.chunks_of(plan.titles, plan.part) + list(plan.chunks)
         try:
-            if self._on_plan is not None:
-                self._on_plan(plan)
+            if self._on_plan is not None and isinstance(narrower := self._on_plan(plan), Plan):
+                plan = replace(plan, titles=list(filter(set(narrower.titles).__contains__, plan.titles)))
+            if plan.additive and not (len(plan.titles) or plan.chunks or plan.pins or plan.flush):
+                return []
+            wanted = self.catalog.chunks_of(plan.titles, plan.part) + list(plan.chunks)
             if plan.pins or (self._unpinned_bytes < self.capacity_bytes and not self._fits_unpinned(wanted)):
                 self._pin(wanted if plan.pins else [])
             if plan.flush:
@@ -130,7 +136,7 @@ class Node:
     def ahead_of(self, chunk: ChunkId) -> Plan | None:
         """A plan to read ahead of a chunk that was asked for, as far as fits beside it; None if nothing is missing."""
         room, chunks = self._unpinned_bytes - self.catalog.chunk_bytes(chunk), []
-        for following in self.catalog.following(chunk, self.readahead):
+        for following in self.catalog.following(chunk, self.lookahead(chunk) if self.lookahead else self.readahead):
             room -= self.catalog.chunk_bytes(following)
             if room < 0:
                 break

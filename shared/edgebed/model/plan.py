@@ -42,6 +42,8 @@ class Plan:
     """Single chunks to hold as well, such as `catalog.prefix` gives."""
     pins: bool = False
     """Keep all this from the eviction rule, until the next plan that pins."""
+    shares: Mapping[int, float] = field(default_factory=dict)
+    """For the rule's `on_plan`: titles' shares of all requests."""
 
 
 Plans: TypeAlias = Mapping[str, Plan | Sequence[int]]

@@ -107,6 +107,9 @@ class Policy:
         rule = self._build(self.rule, network, cache.name, cache=cache, capacity_bytes=capacity, future=future)
         node = new_node(network.catalog, capacity, rule, self.spec)
         node.readahead = self.readahead_in(network) if cache.is_edge else 0
+        if cache.is_edge and network.catalog.is_video and not node.readahead and self.readahead is None:
+            node.lookahead = getattr(rule, "lookahead", None)
+            node.readahead = int(node.lookahead is not None)
         cache.holdings = node.holdings
         return node
 

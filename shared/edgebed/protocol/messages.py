@@ -192,6 +192,7 @@ class Placement(Settings):
     other_value: float = 0.0
     chunks: list[Count] = Field(default=[], description="Single chunks, by their number in the catalogue.")
     pins: bool = False
+    shares: dict[str, Annotated[float, Field(ge=0, le=1.001)]] = {}
     version: Count | None = Field(default=None, description="A cache applies only versions above its last.")
     wait: bool = Field(default=True, description="Answer only once the fills are done.")
 
@@ -199,7 +200,8 @@ class Placement(Settings):
     def of(cls, plan: Plan, catalog: Catalog) -> "Placement":
         ids = catalog.ids
         titles, values = [ids[title] for title in plan.titles], {ids[title]: x for title, x in plan.values.items()}
-        return cls.model_validate(vars(plan) | {"titles": titles, "values": values})
+        shares = {ids[title]: share for title, share in plan.shares.items()}
+        return cls.model_validate(vars(plan) | {"titles": titles, "values": values, "shares": shares})
 
     def plan(self, catalog: Catalog) -> Plan:
         """Raises KeyError for an unknown title."""
@@ -215,6 +217,7 @@ class Placement(Settings):
             self.other_value,
             self.chunks,
             self.pins,
+            {numbers[id_]: share for id_, share in self.shares.items()},
         )
 
 

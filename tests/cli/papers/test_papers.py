@@ -45,7 +45,7 @@ def test_the_command_prints_claims_and_writes_a_report(tmp_path, monkeypatch):
     assert "unequal inputs" in document["claims"][1]["measured"]
     hassan = np.mean([each["edge_hit_ratio"] for each in document["results"] if each["policy"].startswith("hassan-s")])
     assert float(document["claims"][2]["measured"].partition("%")[0]) == pytest.approx(100 * hassan, abs=0.051)
-    assert document["claims"][0]["measured"] in (tmp_path / "o" / "report.html").read_text()
+    assert document["claims"][2]["measured"] in (tmp_path / "o" / "report.html").read_text()
 
 
 def test_hassan_2022_runs_five_months_at_six_doubling_capacities(half_a_year, monkeypatch):

@@ -120,7 +120,8 @@ def test_without_numba_a_run_goes_on_and_says_so():
 
 
 def test_a_small_run_never_imports_the_compiler():
-    code = "import sys, edgebed; edgebed.simulate(edgebed.build_scenario(trace='synthetic'), 'lru'); print('numba' in sys.modules)"
+    simulating = "edgebed.simulate(edgebed.build_scenario(trace='synthetic'), 'lru')"
+    code = f"import sys, edgebed; {simulating}; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 

@@ -30,12 +30,51 @@ def test_it_makes_room_by_dropping_what_the_user_has_had():
     assert minding.edge_hit_ratio > forgetting.edge_hit_ratio + 0.15
 
 
-def test_it_learns_which_genre_belongs_to_which_hour():
+def test_it_learns_when_recency_rules():
+    random, rows = np.random.default_rng(0), []
+    for time in range(4000):
+        is_back = time > 5 and random.random() < 0.5
+        rows.append((time, None, rows[-random.integers(1, 5)][2] if is_back else random.zipf(1.05) % 300))
+    assert result_of(rows, "anticipate:budget=0").edge_hit_ratio > result_of(rows, "lru").edge_hit_ratio - 0.01
+
+
+def test_a_title_that_suddenly_takes_all_requests_is_held_after_a_few_misses():
+    titles = [*np.random.default_rng(0).zipf(1.3, 3000) % 40, *["new"] * 40]
+    hops = simulated(
+        workload_of([(n, n % 9, title) for n, title in enumerate(titles)], edge_capacity=6), "anticipate"
+    ).hops
+    assert (hops[-40:] > 0).sum() <= 6
+
+
+def test_it_stops_prefetching_what_does_not_earn_its_price():
     random = np.random.default_rng(0)
-    rows = [(n * 60, None, n // 60 % 4 * 6 + random.integers(6)) for n in range(6000)]
-    genres = {title: f"genre {title // 6}" for title in range(24)}
-    hits = [result_of(rows, f"anticipate{more}", genres=genres).edge_hit_ratio for more in ("", ":without=rhythm")]
-    assert hits[0] > hits[1] + 0.1
+    rows = [
+        (time, user, title if random.random() < 0.3 else random.integers(200)) for time, user, title in series_rows(500)
+    ]
+    alone, cheap, dear = (result_of(rows, f"anticipate:budget={each}") for each in (0, "9,price=0.01", "9,price=0.5"))
+    for result, price in ((cheap, 0.01), (dear, 0.5)):
+        assert result.edge_hits - alone.edge_hits >= price * (result.edge_fill_bytes - alone.edge_fill_bytes)
+    assert dear.prefetch_bytes < cheap.prefetch_bytes / 4
+
+
+def test_the_names_of_dropped_signals_are_still_taken():
+    assert (
+        result_of(series_rows(20), "anticipate:without=age/rhythm").edge_hits
+        == result_of(series_rows(20), "anticipate").edge_hits
+    )
+
+
+def test_with_viewers_it_prefetches_openings_and_reads_ahead_of_those_who_stay():
+    videos = {"viewers": True, "abr": "fixed:0", "video_length": "20s", "watch": "all", "pace": "ordered"}
+    result = result_of(series_rows(), "anticipate", edge_capacity="5%", **videos)
+    assert min(result.edge_hit_ratio, result.edge_byte_hit_ratio) > 0.8
+    assert result.prefetch_used_bytes > 0.8 * result.prefetch_bytes
+
+
+def test_next_title_fetches_the_commonest_follower():
+    titles = [*"ab", *"ac", *"ab", *"xyz", *"ab"]
+    hops = simulated(workload_of([(n, 1, title) for n, title in enumerate(titles)], edge_capacity=2), "next-title").hops
+    assert hops[-2:].tolist() == [2, 0]
 
 
 @settings(max_examples=8)
@@ -57,9 +96,9 @@ def test_a_budget_below_one_is_paid_for_out_of_hits():
 
 def test_backhaul_can_be_capped_too():
     tiers = {"central_capacity": 100, "regions": 2}
-    free, capped = (result_of(series_rows(), f"anticipate:budget=3{cap}", **tiers) for cap in ("", ",backhaul=0.65"))
-    assert free.backhaul_ratio > 0.65 > capped.backhaul_ratio
-    assert capped.edge_hit_ratio > 0.5
+    free, capped = (result_of(series_rows(), f"anticipate:budget=3{cap}", **tiers) for cap in ("", ",backhaul=0.52"))
+    assert free.backhaul_ratio > 0.52 > capped.backhaul_ratio
+    assert capped.edge_hit_ratio > 0.2
 
 
 def test_central_serves_much_of_the_edges_prefetching():

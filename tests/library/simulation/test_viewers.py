@@ -24,7 +24,9 @@ def places(simulation):
 @given(st.integers(0, 10**6), st.sampled_from(["throughput", "bola", "fixed:1"]), st.sampled_from([0, 2]))
 def test_every_policy_works_on_videos(policy, seed, abr, readahead):
     links = {"origin": {"delay_ms": 60, "bandwidth": "1Mbit/s"}}
-    workload = viewing_workload(seed, abr=abr, readahead=readahead * (policy != "belady"), links=links, rate=10)
+    workload = viewing_workload(
+        seed, abr=abr, readahead=readahead * (not policy.startswith("belady")), links=links, rate=10
+    )
     result = timed(workload, policy)
     assert (
         result.playback.viewings

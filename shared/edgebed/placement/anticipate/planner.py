@@ -7,25 +7,27 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from edgebed.core.policy_view import Cache, Network
-from edgebed.eviction.by_worth import ByWorth
+from edgebed.model.catalog import Part
 from edgebed.model.plan import Plan, Plans, Request, Slot
 from edgebed.model.scenario import ORIGIN
 from edgebed.placement.anticipate.budget import Budget
+from edgebed.placement.anticipate.keeper import Goal, Keeper
 from edgebed.placement.anticipate.popularity import Popularity
-from edgebed.placement.anticipate.rhythm import Rhythm
 from edgebed.placement.anticipate.sessions import HORIZON, Sessions
-from edgebed.placement.anticipate.shortlist import Shortlist, Vector
-from edgebed.placement.anticipate.stock import MARGIN, Stock, best_above, take_stock
-from edgebed.placement.anticipate.upper_tiers import UpperTiers
+from edgebed.placement.anticipate.shortlist import Shortlist
 from edgebed.plugins.registry import planner
 
 FEWEST_SEATS = 5000
 SEATS_PER_HELD_TITLE = 3
-SWAPS_AT_ONCE, SWAPS_PER_REQUEST = 24, 6
-TITLES_PER_REACTION = 100  # a cache that holds more is looked at less often, so the work per request stays level
-STAYING_POWER = 0.7  # the long-run worth of the last title that popularity would keep, in prices
-LEAST_SKILL = 0.03  # nats a request; below it, forecasts are noise and nothing is prefetched
+SWAPS_AT_ONCE, SWAPS_PER_REQUEST = 6, 3  # offers
+TITLES_PER_REACTION = 250  # a cache that holds more is looked at less often, so the work per request stays level
+STAYING_POWER = 1.0  # a dropped title must be fetched again, so its worth counts for so many further horizons
+LEAST_SKILL = 0.03  # nats a request; below it, forecasts are noise and are not sent
+LEAST_FORECAST = 0.001  # requests
+SHARES_EVERY = 64  # requests, at the least
+VIDEO_PRICES = 20  # a wasted opening costs so many prices, as it holds up those who are watching
 _SKILL_RATE = 0.002
+_NO_PREFETCH = 1e9  # as a price
 
 Signal = Literal["follows", "seen", "shared", "age", "rhythm"]
 Ratio = Annotated[float, Field(ge=0)]
@@ -33,73 +35,75 @@ Ratio = Annotated[float, Field(ge=0)]
 
 @planner("anticipate", source="edgebed")
 class Anticipate:
-    """Holds what is most likely to be asked for soon, and prefetches only as far as a traffic budget allows."""
+    """Holds what is most likely to be asked for soon, and prefetches only what pays, within a traffic budget."""
 
-    eviction = ByWorth
+    eviction = Keeper
 
     def __init__(
         self,
         network: Network,
         budget: Annotated[Ratio, "caps edge_traffic_ratio, misses included"] = 1.5,
         backhaul: Annotated[Ratio | None, "caps backhaul_ratio too"] = None,
-        goal: Annotated[Literal["hits", "bytes"], "what to serve most of"] = "hits",
+        goal: Goal = "hits",
         without: Annotated[
             tuple[Signal, ...],
             BeforeValidator(lambda text: text.split("/")),
-            "signals to leave out, of follows/seen/shared/age/rhythm",
+            "signals to leave out, of follows/seen/shared",
         ] = (),
+        price: Annotated[Ratio, "the hits that each title of further traffic must earn"] = 1 / 20,
     ) -> None:
-        self._network, self._catalog = network, network.catalog
-        self._title_bytes = max(1.0, float(np.median(network.catalog.sizes)))
-        held_titles = [int(cache.capacity_bytes / self._title_bytes) for cache in network.caches]
-        seats = min(len(network.catalog), max(FEWEST_SEATS, SEATS_PER_HELD_TITLE * max(held_titles)))
+        self._network, catalog = network, network.catalog
+        self._part: Part = "first" if catalog.is_video else "whole"
+        self._sizes = catalog.part_sizes(self._part)
+        self._title_bytes = max(1.0, float(np.median(self._sizes)))
+        self._held = {
+            cache.name: int(cache.capacity_bytes / max(1.0, np.median(catalog.sizes))) for cache in network.caches
+        }
+        seats = min(len(catalog), max(FEWEST_SEATS, SEATS_PER_HELD_TITLE * max(self._held.values())))
+        self._shortlist, self._popularity = Shortlist(len(catalog), seats), Popularity(seats)
         regions = len(network.edges)
-        self._shortlist = Shortlist(network.catalog, seats, self._title_bytes, counts_bytes=goal == "bytes")
-        self._popularity = Popularity(
-            self._shortlist, regions, shared="shared" not in without, age="age" not in without
-        )
         self._sessions = Sessions(
             self._shortlist, regions, follows="follows" not in without, seen="seen" not in without
         )
-        has_rhythm = "rhythm" not in without and any(network.catalog.genres)
-        self._rhythm = Rhythm(network.catalog, self._shortlist) if has_rhythm else None
+        self._shares_requests = "shared" not in without
         tops = [cache for cache in network.caches if network.topology.by_name[cache.name].parent == ORIGIN]
-        self._budget = Budget(budget, network.edges, network.edges)
+        self._budget = Budget(budget, network.edges, network.edges, price * (VIDEO_PRICES if catalog.is_video else 1))
         self._backhaul = None if backhaul is None else Budget(backhaul, network.edges, tops)
-        self._stride = 1 + min(seats, max(held_titles[:regions])) // TITLES_PER_REACTION
+        paths = (network.topology.path(edge.name)[1:] for edge in network.edges)
+        self._above = [[network.cache(site.name) for site in path if site.capacity_bytes] for path in paths]
+        self._stride = 1 + min(seats, max(self._held[edge.name] for edge in network.edges)) // TITLES_PER_REACTION
         self._swaps = SWAPS_AT_ONCE + SWAPS_PER_REQUEST * self._stride
-        self._above = UpperTiers(network, self._shortlist, self._popularity, 4 * self._swaps)
-        self._unanswered = [0] * regions
-        self._skill = 0.0
+        self._requests, self._skill = 0, 0.0
+        self._unanswered, self._by_region = [0] * regions, [0] * regions
         self._due: set[int] = set()
-        self._refreshed: set[int] = set()
-        self._active_this_slot: set[int] = set()
-        self._marginal_density = [1.0] * regions
+        self._forecasting: set[int] = set()
+        self._shares_due = dict.fromkeys(self._held, 0)
 
     def observe(self, request: Request) -> None:
         time, user, title, region = request
         seat = self._shortlist.seat_of.item(title)
-        if is_new := seat < 0:
+        if seat < 0:
             seat = self._seat(title)
-        else:
-            self._score(seat, user, region)
+        elif (chances := self._sessions.chances(user, region)) is not None:
+            # A running mean of how much likelier than a blind guess the forecasts found each request.
+            self._skill += _SKILL_RATE * (math.log(0.9 * chances.item(seat) * len(self._shortlist) + 0.1) - self._skill)
         self._sessions.observe(user, title, seat, region, time)
-        if self._popularity.observe(seat, region, user, is_new=is_new):
-            self._refreshed.add(region)
-        if self._rhythm is not None:
-            self._rhythm.observe(seat, time)
-        self._active_this_slot.add(region)
+        self._popularity.observe(seat, region)
+        self._requests += 1
+        self._by_region[region] += 1
         self._unanswered[region] += 1
         if self._unanswered[region] >= self._stride:
             self._due.add(region)
 
     def react(self, now: float) -> Plans | None:
-        return self._plans(self._due, now) if self._due else None
+        regions, self._due = sorted(self._due), set()
+        plans: dict[str, Plan] = {}
+        for region in regions:
+            self._plan_for(region, now, plans)
+        return plans or None
 
-    def plan(self, slot: Slot) -> Plans | None:
-        """Sessions may have ended since their last request, and the hour has changed."""
-        regions, self._active_this_slot = self._active_this_slot, set()
-        return self._plans(regions, slot.start) if regions else None
+    def plan(self, slot: Slot) -> None:
+        """Slots mean nothing to it."""
 
     def start_measuring(self) -> None:
         """The budget applies to the ratio that is reported, so neither savings nor debts carry over from a warm-up."""
@@ -107,99 +111,69 @@ class Anticipate:
             budget.start_over()
 
     def _seat(self, title: int) -> int:
-        if self._shortlist.is_full:
-            freed = self._shortlist.free_weakest(self._popularity.strength())
+        if len(self._shortlist) == self._shortlist.size:
+            freed = self._shortlist.free_weakest(self._popularity.shares())
             self._popularity.forget(freed)
             self._sessions.forget(freed)
-        seat = self._shortlist.add(title)
-        if self._rhythm is not None:
-            self._rhythm.seat(seat, title)
-        return seat
+        return self._shortlist.add(title)
 
-    def _score(self, seat: int, user: str | None, region: int) -> None:
-        """Keeps a running mean of how much likelier than a blind guess the forecasts found each request."""
-        chances = self._sessions.chances(user, region)
-        chance = (self._popularity.regions[region].shares if chances is None else chances).item(seat)
-        self._skill += _SKILL_RATE * (math.log(0.9 * chance * len(self._shortlist) + 0.1) - self._skill)
-
-    def _plans(self, regions: set[int], now: float) -> Plans:
-        new_requests = sum(self._unanswered[region] for region in regions)
+    def _plan_for(self, region: int, now: float, plans: dict[str, Plan]) -> None:
+        edge, news, self._unanswered[region] = self._network.edges[region], self._unanswered[region], 0
+        popular = self._popularity.shares(stale_by=min(SHARES_EVERY, self._requests // 16))
+        expected, their_requests = self._sessions.expected(region, now, popular)
+        values, likeliest = dict[int, float](), dict[int, float]()
+        if expected is not None and self._skill > LEAST_SKILL:
+            held = np.fromiter(edge.held, np.int64, len(edge.held))
+            values, likeliest = self._shortlist.split(expected, held, LEAST_FORECAST, self._swaps)
+        shares = self._shares_for(edge)
+        if not (values or likeliest or shares or region in self._forecasting or self._part == "first"):
+            return
+        (self._forecasting.add if values else self._forecasting.discard)(region)
         for budget in filter(None, (self._budget, self._backhaul)):
-            budget.update(self._title_bytes, new_requests)
-        plans: dict[str, Plan] = {}
-        for region in sorted(regions):
-            edge, self._unanswered[region] = self._network.edges[region], 0
-            if region in self._refreshed:
-                self._refreshed.remove(region)
-                self._marginal_density[region] = self._marginal(region, edge.capacity_bytes)
-                self._above.revalue(region, plans)
-            if edge.capacity_bytes:
-                plans[edge.name] = self._edge_plan(edge, region, now)
-                self._above.ride_along(plans[edge.name], region, plans)
-        self._due = self._due - regions
-        return plans
-
-    def _marginal(self, region: int, capacity_bytes: int) -> float:
-        """The popularity per byte of the last title that a cache filled by popularity alone would take."""
-        densities = self._shortlist.per_byte(self._popularity.regions[region].shares)
-        order = best_above(densities, 0, 4 * self._stride * TITLES_PER_REACTION)
-        last = min(int(np.cumsum(self._shortlist.sizes[order]).searchsorted(capacity_bytes)), len(order) - 1)
-        return float(densities[order[last]])
-
-    def _edge_plan(self, edge: Cache, region: int, now: float) -> Plan:
-        popularity, price = self._popularity.regions[region], self._budget.price / self._title_bytes
-        # A dropped title must be fetched again, so the dearer bytes are, the more the long run counts.
-        long_run = STAYING_POWER * price / self._marginal_density[region]
-        by_active_users, their_requests = self._sessions.expected(region, now, popularity.shares)
-        by_others = max(0.0, HORIZON - their_requests)
-        factors = self._rhythm.factors(now) if self._rhythm else None
-        lasting = popularity.shares * (
-            np.float32(long_run + by_others) if factors is None else long_run + by_others * factors
+            budget.update(self._title_bytes, news)
+        offers, others = self._offers(edge, likeliest), STAYING_POWER * HORIZON + max(0.0, HORIZON - their_requests)
+        values |= {title: likeliest[title] for title in offers}
+        may_prefetch = all(budget.left_bytes > 0 for budget in filter(None, (self._budget, self._backhaul)))
+        price = self._budget.price if may_prefetch or offers else _NO_PREFETCH
+        plans[edge.name] = Plan(
+            offers, self._part, additive=True, values=values, request_worth=others, other_value=price, shares=shares
         )
-        densities = self._shortlist.per_byte(lasting if by_active_users is None else lasting + by_active_users)
-        count = self._swaps
-        stock = take_stock(edge, self._catalog, self._shortlist, densities, count)
-        densities[stock.seats] = 0
-        floor = stock.densities[0] if stock.densities and stock.free_bytes < self._title_bytes else 0.0
-        may_prefetch = self._budget.left_bytes > 0 and self._skill > LEAST_SKILL
-        candidates = best_above(densities, MARGIN * floor + price, count if may_prefetch else 0)
-        fetched = self._affordable(candidates, densities, stock, region)
+        for cache in self._above[region]:
+            earlier = plans.get(cache.name) or Plan((), shares=self._shares_for(cache))
+            lacking = self._fitting(cache, [*earlier.titles, *(title for title in offers if title not in cache.held)])
+            if lacking or earlier.shares:
+                plans[cache.name] = Plan(lacking, self._part, additive=True, request_worth=1, shares=earlier.shares)
 
-        # A missed title is kept for what others will ask of it: the user who missed it has had it.
-        after_a_miss = self._shortlist.per_byte(lasting + popularity.gains * np.float32(long_run + by_others))
-        after_a_miss[stock.seats] = 0
-        admissible = best_above(after_a_miss, floor, 2 * count)
-        values = self._shortlist.values(admissible, after_a_miss) | self._shortlist.values(fetched, densities)
-        values |= stock.values(self._catalog)
-        newcomer = popularity.newcomer_share * (long_run + by_others)
-        return Plan(self._shortlist.titles[fetched].tolist(), additive=True, values=values, other_value=newcomer)
+    def _shares_for(self, cache: Cache) -> dict[int, float]:
+        """Now and then, the titles that could be worth a place in it."""
+        requests = self._by_region[cache.regions[0]] if cache.is_edge else self._requests
+        if not self._shares_requests or requests < self._shares_due[cache.name]:
+            return {}
+        count = min(self._shortlist.size, SEATS_PER_HELD_TITLE * self._held[cache.name] + 4 * SHARES_EVERY)
+        self._shares_due[cache.name] = requests + min(max(SHARES_EVERY, count // 8), 1 + requests // 8)
+        return self._shortlist.best(self._popularity.shares(), 0, count)
 
-    def _affordable(self, candidates: np.ndarray, densities: Vector, stock: Stock, region: int) -> list[int]:
-        """The candidates that are worth their price and what they displace, as far as the budgets go."""
-        fetched, room, displaced = [], stock.free_bytes, 0
-        budget, backhaul, titles = self._budget, self._backhaul, self._shortlist.titles[candidates]
-        offers = (
-            candidates.tolist(),
-            titles.tolist(),
-            self._catalog.sizes[titles].tolist(),
-            densities[candidates].tolist(),
-        )
-        for seat, title, size, density in zip(*offers, strict=True):
-            space, upto = room, displaced
-            while space < size and upto < len(stock.densities):
-                space, upto = space + stock.held_bytes[upto], upto + 1
-            surplus = (
-                density - (MARGIN * stock.densities[upto - 1] if upto else 0.0)
-            ) * self._title_bytes - budget.price
-            if surplus <= 0 and upto <= displaced + 1:
-                break  # the rest are worth less, and would displace no less
-            if surplus <= 0 or space < size or budget.left_bytes < size:
+    def _offers(self, edge: Cache, values: dict[int, float]) -> list[int]:
+        """The likeliest titles that the edge lacks, as far as the budgets go."""
+        budget, backhaul, offers = self._budget, self._backhaul, list[int]()
+        for title, value in values.items():
+            if budget.left_bytes <= 0 or value < min(budget.price, 1) / 4:
+                break
+            size = self._sizes.item(title)
+            if size > budget.left_bytes:
                 continue
-            if backhaul is not None and not self._above.hold(title, region):
-                if surplus <= backhaul.price or backhaul.left_bytes < size:
+            if backhaul is not None and not any(title in cache.held for cache in self._above[edge.regions[0]]):
+                if value <= backhaul.price or size > backhaul.left_bytes:
                     continue
                 backhaul.left_bytes -= size
             budget.left_bytes -= size
-            fetched.append(seat)
-            room, displaced = space - size, upto
-        return fetched
+            offers.append(title)
+        return self._fitting(edge, offers)
+
+    def _fitting(self, cache: Cache, titles: list[int]) -> list[int]:
+        fitting, room = [], cache.capacity_bytes
+        for title in dict.fromkeys(titles):
+            if self._sizes.item(title) <= room:
+                fitting.append(title)
+                room -= self._sizes.item(title)
+        return fitting

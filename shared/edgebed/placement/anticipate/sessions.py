@@ -4,13 +4,14 @@ import math
 from array import array
 from collections import OrderedDict, deque
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgebed.placement.anticipate.shortlist import Shortlist, Vector
 
-# Tuned on the warm-up parts of three real traces; the optimum is flat around each value.
+# Tuned on the warm-up parts of the traces in docs/anticipate.md; the optimum is flat around each value.
 HORIZON = 16  # requests in a region
 USERS_REMEMBERED = 20_000
 TITLES_PER_USER = 1024
@@ -18,11 +19,15 @@ ACTIVE_PER_REGION = 6
 SESSION_GAP_S = 1800.0
 FADE_S = 600.0
 FADE_REQUESTS = 24.0
-REACHES = (3, 12)  # how many of a user's next titles count as following one; the far reach also looks back
+REACHES = (1, 3, 12)  # how many of a user's next titles count as following one; the far reach also looks back
 RING = 768
-TRAILS = ((0, 0.8), (1, 0.95))  # a reach's place, and how fast a user's earlier titles stop mattering under it
-SHRINK = 200.0
-LEARNING_RATE = 0.005
+TRAILS = (
+    (0, 0.5),
+    (1, 0.85),
+    (2, 0.97),
+)  # a reach's place, and how fast a user's earlier titles stop mattering under it
+SHRINKS = (5, 90, 360)  # followers, by reach
+LEARNING_RATE = 0.008
 _SEEN_BOOST = 20  # repeats are rare events, so their weight needs larger steps
 _SMALLEST_SHARE = 1e-7
 _FEWEST_EXPECTED = 0.4  # a user expected to make fewer requests within the horizon is not worth following
@@ -34,26 +39,26 @@ class _Followers:
 
     def __init__(self, seats: int, reach: int, *, both_ways: bool) -> None:
         self._rings = np.zeros((seats, RING), np.uint16 if seats <= 2**16 else np.uint32)
-        self._written = np.zeros(seats, np.int64)
+        self._ring_cells: Any = self._rings.data
+        self._written = [0] * seats
         self._reach, self._both_ways = reach, both_ways
 
-    def add(self, earlier: NDArray[np.int32], seat: int) -> None:
-        earlier = earlier[-self._reach :]
-        written = self._written[earlier]
-        self._rings[earlier, written % RING] = seat
-        self._written[earlier] = written + 1
-        if self._both_ways:
-            start = self._written.item(seat) % RING
-            earlier = earlier[: RING - start]
-            self._rings[seat, start : start + len(earlier)] = earlier
-            self._written[seat] += len(earlier)
+    def add(self, earlier: list[int], seat: int) -> None:
+        ring, written = self._ring_cells, self._written
+        for before in earlier[-self._reach :]:
+            ring[before, written[before] % RING] = seat
+            written[before] += 1
+            if self._both_ways:
+                ring[seat, written[seat] % RING] = before
+                written[seat] += 1
 
     def spread(self, seat: int, scores: Vector) -> None:
         followers = self._rings[seat, : self._written[seat]]
-        np.add.at(scores, followers, np.float32(1 / (len(followers) + SHRINK)))
+        np.add.at(scores, followers, np.float32(1 / (len(followers) + SHRINKS[REACHES.index(self._reach)])))
 
     def forget(self, seats: NDArray[np.int64]) -> None:
-        self._written[seats] = 0
+        for seat in seats.tolist():
+            self._written[seat] = 0
 
 
 @dataclass(slots=True)
@@ -88,7 +93,9 @@ class Sessions:
         self._shortlist = shortlist
         self._regions = [_Region() for _ in range(regions)]
         self._users: OrderedDict[str, _User] = OrderedDict()
-        self._tables = [_Followers(shortlist.size, reach, both_ways=reach > REACHES[0]) for reach in REACHES if follows]
+        self._tables = [
+            _Followers(shortlist.size, reach, both_ways=reach == REACHES[-1]) for reach in REACHES if follows
+        ]
         self._minds_seen = seen
         self._weights = np.array([*[1 / len(TRAILS)] * len(TRAILS), 0, -2], np.float32)
         self._to_come = [float(min(2**length, HORIZON // 2)) for length in range(12)]
@@ -152,14 +159,13 @@ class Sessions:
     def _length(self, user: _User) -> int:
         return min(user.streak.bit_length(), len(self._to_come)) - 1
 
-    def _seats(self, titles: "array[int]") -> NDArray[np.int32]:
-        seats = self._shortlist.seat_of[np.frombuffer(titles, np.int32)]
-        return seats[seats >= 0]
+    def _seats(self, titles: "array[int]") -> list[int]:
+        return [seat for seat in map(self._shortlist.seat_of.data.__getitem__, titles) if seat >= 0]
 
-    def _resumed(self, user: _User, earlier: NDArray[np.int32]) -> _Session:
+    def _resumed(self, user: _User, earlier: list[int]) -> _Session:
         session = _Session(user, self._shortlist.size)
         session.features[-1, self._seats(user.titles)] = self._minds_seen
-        for seat in earlier[-_RESUMED_FROM:].tolist():
+        for seat in earlier[-_RESUMED_FROM:]:
             self._advance(session, seat)
         return session
 

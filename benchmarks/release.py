@@ -1,0 +1,41 @@
+"""Times a simulation with today's code and with the release's, which it takes from git."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+RELEASE = "1212ec9"
+_CODE = """
+import sys, time, edgebed
+trace, scenario = edgebed.load_trace(sys.argv[1]), edgebed.build_scenario(**eval(sys.argv[3]))
+edgebed.simulate(scenario.replace(limit=10), sys.argv[2], trace=trace)
+started = time.process_time()
+edgebed.simulate(scenario, sys.argv[2], trace=trace)
+print(time.process_time() - started)
+"""
+
+
+@contextmanager
+def released_code():
+    """Gives the PYTHONPATH that has it."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield os.pathsep.join(f"{folder}/{part}" for part in ("shared", "services", "loadgen", "cli"))
+
+
+def compare_with_release(trace, policy, **settings):
+    """Both run at once, a core each, so that both meet the same machine."""
+    command = [sys.executable, "-c", _CODE, str(trace), policy, repr(settings)]
+    with released_code() as path:
+        runs = [
+            subprocess.Popen(command, env=os.environ | more, stdout=subprocess.PIPE)
+            for more in ({}, {"PYTHONPATH": path})
+        ]
+        now, then = (float(run.communicate()[0]) for run in runs)
+    print(
+        f"{Path(trace).name}, {policy}: {now:.1f} s, against {then:.1f} s at {RELEASE}: {then / now:.1f}×", flush=True
+    )
