@@ -24,7 +24,7 @@ def released_code():
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield os.pathsep.join(f"{folder}/{part}" for part in ("shared", "services", "loadgen", "cli"))
+        yield os.pathsep.join(f"{folder}/{part}" for part in ("shared", "services", "loadgen", "cli", "benchmarks"))
 
 
 def compare_with_release(trace, policy, **settings):

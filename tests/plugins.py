@@ -1,6 +1,7 @@
 """Plug-ins that tests load by path."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 
@@ -47,3 +48,14 @@ class WrongVictim(Lru):
 class Crashes(Lru):
     def victim(self):
         os._exit(1)
+
+
+def plugin_with_neighbours():
+    """Writes a rule that imports a module and a package beside it, the second only while it runs."""
+    Path("mine/parts").mkdir(parents=True)
+    Path("mine/parts/__init__.py").write_text("LAST = True\n")
+    Path("mine/unrelated.py").write_text("")
+    Path("mine/its_base.py").write_text("from edgebed.eviction.lru import Lru\nclass Base(Lru): pass\n")
+    hit = "    def on_hit(self, chunk):\n        from parts import LAST\n        super().on_hit(chunk)\n"
+    Path("mine/rule.py").write_text(f"from its_base import Base\nclass Mine(Base):\n{hit}")
+    return "mine/rule.py:Mine"

@@ -1,10 +1,15 @@
+import os
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import yaml
 
 from edgebed.model.scenario import build_scenario
 from edgebed_cli.deploy.compose_file import WORK_FOLDER, compose_yaml
 from tests.live import edgebed
+from tests.plugins import plugin_with_neighbours
 from tests.worlds import ROOT
 
 
@@ -34,3 +39,41 @@ def test_a_users_files_are_mounted_where_the_scenario_finds_them(tmp_path):
     assert mounts["controller"] == [f"{WORK_FOLDER}/{name}" for name in ("co$$t.py", "ratings.csv", "movies.csv")]
     assert mounts["edge-1"] == mounts["controller"][:1]
     assert tomllib.loads(written["controller"]["environment"]["EDGEBED_SCENARIO"])["trace"] == "ratings.csv"
+
+
+def test_a_plug_ins_neighbours_are_mounted_with_it():
+    mounts = services(policies=[plugin_with_neighbours()])["edge-1"]["volumes"]
+    assert sorted(mount["source"] for mount in mounts) == ["./mine/its_base.py", "./mine/parts", "./mine/rule.py"]
+
+
+def test_an_image_is_built_only_if_missing_and_not_at_all_if_one_is_named():
+    assert {each.get("pull_policy") for each in services().values()} == {"never", None}
+    named = yaml.safe_load(edgebed("compose", "--image", "registry.example/e:1").stdout)["services"]
+    assert {(each["image"], "build" in each) for each in named.values()} == {
+        ("registry.example/e:1", False),
+        ("redis:7.4-alpine", False),
+    }
+
+
+def test_the_controller_waits_for_a_named_data_set_to_be_fetched():
+    written = services(trace="ml-1m")
+    (fetcher, condition), *_ = written["controller"]["depends_on"].items()
+    assert (written[fetcher]["command"][-2:], condition["condition"]) == (
+        ["get", "ml-1m"],
+        "service_completed_successfully",
+    )
+    assert written[fetcher]["volumes"] == written["controller"]["volumes"] == written["loadgen"]["volumes"]
+
+
+def test_a_password_stays_out_of_the_file_and_loopback_gets_a_warning():
+    Path("s.toml").write_text('[redis]\ncentral = "redis://:made-up-secret@127.0.0.1:6379"\n')
+    for command in ("compose", "kube"):
+        written = edgebed(command, "--scenario", "s.toml", "--trace", "synthetic")
+        assert "made-up-secret" not in written.stdout + written.stderr
+        assert ("is the container itself" in written.stderr, "has a password" in written.stderr) == (True, True)
+
+
+def test_the_health_check_asks_no_proxy(testbed):
+    probe = services()["origin"]["healthcheck"]["test"][-1].replace("8005", str(testbed.ports["origin"]))
+    proxied = os.environ | {"http_proxy": "http://127.0.0.1:1", "no_proxy": ""}
+    assert subprocess.run([sys.executable, "-IS", "-c", probe], env=proxied).returncode == 0

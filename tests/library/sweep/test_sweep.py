@@ -10,6 +10,7 @@ from edgebed.eviction.lru import Lru
 from edgebed.plugins.policy import Policy
 from edgebed.sweep.statistics import estimate
 from edgebed.sweep.sweep import Sweep
+from tests.plugins import plugin_with_neighbours
 from tests.worlds import EXAMPLE, ROOT, busy_rows, busy_workload
 
 pytestmark = pytest.mark.usefixtures("own_cache")
@@ -96,6 +97,7 @@ def test_a_dask_cluster_gives_the_same_cells():
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         remote = compare(["knapsack", EXAMPLE], seeds=4, cluster=cluster.scheduler_address)
         finished = client.run(lambda dask_worker: (os.getpid(), dask_worker.state.executed_count))
+        assert compare([plugin_with_neighbours()], seeds=1, cluster=cluster.scheduler_address).results[0].edge_hits
     assert sum(count for _, count in finished.values()) == 8
     assert len({os.getpid(), *(pid for pid, _ in finished.values())}) == 3
     assert remote.results == compare(["knapsack", EXAMPLE], seeds=4, reuse=False).results

@@ -9,6 +9,7 @@ import pytest
 
 from edgebed.traces import datasets
 from edgebed.traces.load import load_trace
+from tests.live import edgebed
 
 INTER = "user_id:token\titem_id:token\trating:float\ttimestamp:float\n1\t{}\t5\t900000000\n"
 
@@ -76,3 +77,13 @@ def test_a_download_with_the_wrong_checksum_is_not_kept(mirror):
     with pytest.raises(datasets.DownloadError, match=r"pip could not download.*not the published"):
         datasets.get_data_set("tiny")
     assert list(datasets.archive_path("tiny").parent.iterdir()) == []
+
+
+def test_a_copy_is_checked_as_a_download_is(tmp_path, monkeypatch, own_cache):
+    (good := tmp_path / "good.zip").write_bytes(b"the published bytes")
+    (tmp_path / "bad.zip").write_bytes(b"others")
+    monkeypatch.setitem(datasets.DOWNLOADS, "tiny", datasets.Download("tiny", checksum(good)))
+    assert "not the published" in edgebed("data", "get", "tiny", "--from", "bad.zip").stderr
+    assert "--from FILE" in edgebed("data", "get", "tiny").stderr
+    assert edgebed("data", "get", "tiny", "--from", good).returncode == 0
+    assert datasets.get_data_set("tiny").read_bytes() == good.read_bytes()

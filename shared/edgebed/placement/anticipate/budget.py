@@ -7,9 +7,9 @@ from edgebed.core.policy_view import Cache
 
 LOWEST_PRICE, HIGHEST_PRICE = 0.001, 20.0
 _FIRST_PRICE = 0.1
-RESERVE_SHARE = 0.004  # of the allowance so far, kept against a run of misses
+RESERVE_SHARE = 0.001  # of the allowance so far, kept against a run of misses
 RESERVE_TITLES = 30
-DRIFT = 0.001
+DRIFT = 0.0005
 
 
 class Budget:

@@ -42,7 +42,7 @@ class Returns:
         self._learn_at = 32
         self._stage_starts = np.array([0, *(2**power for power in range(1, self._span.bit_length()))])
         self._stages = np.repeat(
-            np.arange(len(self._stage_starts), dtype=np.int8), self._stage_widths()[:-1].tolist() + [1]
+            np.arange(len(self._stage_starts), dtype=np.int8), [*self._stage_widths()[:-1].tolist(), 1]
         )
         self._learn()
 

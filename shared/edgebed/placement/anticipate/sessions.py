@@ -17,8 +17,8 @@ USERS_REMEMBERED = 20_000
 TITLES_PER_USER = 1024
 ACTIVE_PER_REGION = 6
 SESSION_GAP_S = 1800.0
-FADE_S = 600.0
-FADE_REQUESTS = 24.0
+FADE_S = 1200.0
+FADE_REQUESTS = 32.0
 REACHES = (1, 3, 12)  # how many of a user's next titles count as following one; the far reach also looks back
 RING = 768
 TRAILS = (
@@ -28,6 +28,8 @@ TRAILS = (
 )  # a reach's place, and how fast a user's earlier titles stop mattering under it
 SHRINKS = (5, 90, 360)  # followers, by reach
 LEARNING_RATE = 0.008
+SHARED_LEARNING = 0.2  # of a step, for the weights of the other runs
+LONGEST_RUN, AS_FORECAST = 3, 0.1
 _SEEN_BOOST = 20  # repeats are rare events, so their weight needs larger steps
 _SMALLEST_SHARE = 1e-7
 _FEWEST_EXPECTED = 0.4  # a user expected to make fewer requests within the horizon is not worth following
@@ -78,6 +80,8 @@ class _Session:
         """The logarithms of the trails and of popularity, and whether the user has had the title."""
         self.chances: Vector | None = None
         self.is_stale = True
+        self.run = self.forecast_run = 0
+        """How many of the user's last requests in a row were as forecast; and that when the forecast was made."""
 
 
 class _Region:
@@ -97,7 +101,8 @@ class Sessions:
             _Followers(shortlist.size, reach, both_ways=reach == REACHES[-1]) for reach in REACHES if follows
         ]
         self._minds_seen = seen
-        self._weights = np.array([*[1 / len(TRAILS)] * len(TRAILS), 0, -2], np.float32)
+        self._weights = np.array([[*[1 / len(TRAILS)] * len(TRAILS), 0, -2]] * (LONGEST_RUN + 1), np.float32)
+        """By the session's run: someone who has followed the forecasts so far is likelier to go on doing so."""
         self._to_come = [float(min(2**length, HORIZON // 2)) for length in range(12)]
         """By the logarithm of a streak's length: the user's requests within the next horizon."""
 
@@ -184,8 +189,9 @@ class Sessions:
         np.add(shares, np.float32(_SMALLEST_SHARE), out=logarithms[-1])
         np.add(session.trails, logarithms[-1], out=logarithms[:-1])
         np.log(logarithms, out=logarithms)
-        scores = np.einsum("f,fs->s", self._weights, session.features)
+        scores = np.einsum("f,fs->s", self._weights[session.run], session.features)
         scores -= scores.max()
+        session.forecast_run = session.run
         chances: Vector = np.exp(np.maximum(scores, np.float32(-30), out=scores), out=scores)
         chances /= chances.sum()
         return chances
@@ -195,7 +201,10 @@ class Sessions:
         if session.chances is not None:
             surprise = session.features[:, seat] - np.einsum("fs,s->f", session.features, session.chances)
             surprise[-1] *= _SEEN_BOOST
-            self._weights += np.float32(LEARNING_RATE) * surprise
+            self._weights += np.float32(LEARNING_RATE * SHARED_LEARNING) * surprise
+            self._weights[session.forecast_run] += np.float32(LEARNING_RATE) * surprise
+            is_as_forecast = session.chances.item(seat) > AS_FORECAST
+            session.run = min(session.run + 1, LONGEST_RUN) if is_as_forecast else 0
 
     def _learn_activity(self, region: _Region, name: str | None, length: int) -> None:
         region.recent.append((name, length))
