@@ -9,7 +9,7 @@ from statistics import median
 from release import RELEASE, released_code
 from rig import LOAD_CORE, wrk
 
-TITLES, ROUNDS = 1000, 9
+TITLES, ROUNDS = 1000, 21
 # Each release has this rig, so each starts its own testbed.
 _HOLD_A_TESTBED = f"""
 import sys, rig

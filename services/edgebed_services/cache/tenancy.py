@@ -91,7 +91,7 @@ def footprint(catalog: Catalog, capacity_bytes: int, *, rounds_up: bool = True) 
         stored = each[:-1] + whole * each[-1]
     order = np.argsort(-stored / sizes)
     held, taken = (np.append(0, np.cumsum(column[order], dtype=np.float64)) for column in (sizes, stored))
-    return math.ceil(np.interp(capacity_bytes / shrink, held, taken))
+    return math.ceil(float(np.interp(capacity_bytes / shrink, held, taken)))
 
 
 def _size_classes(lengths: Ints) -> Ints:

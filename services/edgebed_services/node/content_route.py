@@ -1,7 +1,7 @@
 """GET and HEAD /content/{title} as plain ASGI: FastAPI would cost several times the rest of a hit."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from time import perf_counter
 from typing import NamedTuple, Protocol
 
@@ -160,20 +160,25 @@ class ContentRoute:
         if not is_prefetch:
             self._tally.count(via.tier, (perf_counter() - arrived) * 1000)
         headers += via.headers()
-        if via.tier == EDGE and status == 200 and self._log and not self._client_link and not scope["query_string"]:
-            self._remember_hit(scope["raw_path"], title_id, chunks, headers)
+        if scope["raw_path"] not in self._hit_before and via.tier == EDGE and status == 200:
+            self._remember_hit(scope, title_id, chunks, headers)
         await send({"type": "http.response.start", "status": status, "headers": headers})
         if len(chunks) == 1 and len(bodies[0]) == stop - start:
             await send({"type": "http.response.body", "body": bodies[0]})
         else:
             await self._stream(chunks, bodies, selection, is_prefetch, receive, send)
 
-    async def _read(
+    def _read(
         self, chunks: Sequence[ChunkId], selection: Selection, is_prefetch: bool
-    ) -> tuple[list[bytes], Via]:
+    ) -> Awaitable[tuple[list[bytes], Via]]:
+        if selection.status == 206 and not is_prefetch:
+            return self._read_range(chunks, selection)
+        return self._source.read(chunks, is_prefetch=is_prefetch)
+
+    async def _read_range(self, chunks: Sequence[ChunkId], selection: Selection) -> tuple[list[bytes], Via]:
         """A cache counts whole chunks, so what lies outside a range is taken back."""
-        bodies, via = await self._source.read(chunks, is_prefetch=is_prefetch)
-        if selection.status == 206 and via.cache_status and not is_prefetch:
+        bodies, via = await self._source.read(chunks, is_prefetch=False)
+        if via.cache_status:
             ends = {chunks[0], chunks[len(bodies) - 1]}
             self._tally.counters.discount(
                 sum(self._catalog.bytes_outside(end, selection[1:]) for end in ends), via.tier
@@ -190,12 +195,12 @@ class ContentRoute:
         return await reading
 
     def _remember_hit(
-        self, url: bytes, title_id: str, chunks: Sequence[ChunkId], headers: list[tuple[bytes, bytes]]
+        self, scope: Scope, title_id: str, chunks: Sequence[ChunkId], headers: list[tuple[bytes, bytes]]
     ) -> None:
-        if url not in self._hit_before:
+        if self._log and not self._client_link and not scope["query_string"]:
             if len(self._hit_before) >= _MOST_TITLES_DESCRIBED:
                 self._hit_before.clear()
-            self._hit_before[url] = (
+            self._hit_before[scope["raw_path"]] = (
                 title_id,
                 chunks,
                 b"".join(b"%s: %s\r\n" % each for each in headers if each[0] != b"age"),

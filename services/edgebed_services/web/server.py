@@ -51,13 +51,17 @@ class _Protocol(HttpToolsProtocol):
     _last_read_bytes = _head_bytes = 0
     """The second is what came before the last read, of a head that was unfinished then."""
     _deadline: asyncio.TimerHandle | None = None
+    _answered_at: float | None = None
+    """When the last answer ended, if nothing has come since."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._answer_at_once: AnswerAtOnce | None = getattr(self.config.app, "answer_at_once", None)
         super().connection_made(cast(asyncio.Transport, _CorkedTransport(transport)))
         self._set_deadline(HEAD_WITHIN_S, self.transport.close)
+        self._close_if_unused()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._keep_alive.cancel()
         if self._deadline is not None:
             self._deadline.cancel()
         super().connection_lost(exc)
@@ -65,8 +69,7 @@ class _Protocol(HttpToolsProtocol):
     def data_received(self, data: bytes) -> None:
         if self._is_refused:
             return
-        self._unset_keepalive_if_required()
-        self._last_read_bytes = len(data)
+        self._answered_at, self._last_read_bytes = None, len(data)
         try:
             self.parser.feed_data(data)
         except httptools.HttpParserUpgrade as upgrade:
@@ -74,8 +77,23 @@ class _Protocol(HttpToolsProtocol):
             return
         except httptools.HttpParserError:
             self._refuse(400, "this is no HTTP request")
-        if self.timeout_keep_alive_task is None and self._is_idle and not self._is_refused:
+        if self._answered_at is None and self._is_idle and not self._is_refused:
             self._wait_for_the_rest()
+
+    def on_response_complete(self) -> None:
+        """uvicorn would set a timer after every answer, which costs a tenth of a hit. One for the connection does."""
+        if self.pipeline:
+            super().on_response_complete()
+        elif not self.transport.is_closing():
+            self.flow.resume_reading()
+            self._answered_at = self.loop.time()
+
+    def _close_if_unused(self) -> None:
+        unused_s = 0.0 if self._answered_at is None else self.loop.time() - self._answered_at
+        if unused_s >= self.timeout_keep_alive:
+            self.transport.close()
+        else:
+            self._keep_alive = self.loop.call_later(self.timeout_keep_alive - unused_s, self._close_if_unused)
 
     @property
     def _is_idle(self) -> bool:

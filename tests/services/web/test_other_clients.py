@@ -3,7 +3,9 @@
 import shutil
 import socket
 import subprocess
+import sys
 import time
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -12,6 +14,7 @@ from edgebed.model.scenario import build_scenario
 from edgebed.protocol.cache_status import serving_cache, tier_of
 from edgebed.traces.workload import Workload
 from edgebed_cli.deploy.launcher import LocalTestbed
+from edgebed_cli.deploy.ports import reserve
 from edgebed_services.web.server import HEAD_WITHIN_S, MAX_HEAD_BYTES
 from tests.live import ask, content_url, eventually, get, start_run, web
 from tests.worlds import workload_of
@@ -136,3 +139,30 @@ def test_the_routes_viewer_needs_no_internet(site, page):
 def test_a_request_that_never_finishes_its_headers_is_timed_out(site):
     with site.unfinished:
         assert site.unfinished.recv(12) == b"HTTP/1.1 408"
+
+
+_SHORT_KEEP_ALIVE = """
+import sys
+from starlette.responses import Response
+from edgebed_services.web import server
+server.SERVER_KEEP_ALIVE_S = 1
+server.serve(Response(), "127.0.0.1", int(sys.argv[1]))
+"""
+
+
+def test_a_connection_stays_while_it_is_used_and_is_closed_after():
+    with ExitStack() as held:
+        port = reserve("127.0.0.1", 0, held)
+        process = held.enter_context(subprocess.Popen([sys.executable, "-c", _SHORT_KEEP_ALIVE, str(port)]))
+        held.callback(process.kill)
+
+        def connected():
+            with suppress(ConnectionRefusedError):
+                return socket.create_connection(("127.0.0.1", port), timeout=15)
+
+        connection = held.enter_context(eventually(connected))
+        for _ in range(15):
+            connection.sendall(b"GET / HTTP/1.1\r\n\r\n")
+            assert connection.recv(1000).startswith(b"HTTP/1.1 200")
+            time.sleep(0.1)
+        assert connection.recv(1) == b""
