@@ -37,10 +37,10 @@ services:
             "anticipate",
         ]
         title_size = "32KiB..128KiB"
-        warmup = "0.9524"
-        limit = 10500
+        warmup = "0.96526"
+        limit = 10360
         pace = "open-loop"
-        rate = 30.0
+        rate = 20.0
     volumes:
     - data-sets:/home/edgebed/.cache/edgebed
     ports:
