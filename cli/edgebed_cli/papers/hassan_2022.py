@@ -25,6 +25,7 @@ from edgebed_cli.papers.hassan_2022_published import (
     SAVINGS_REQUESTS,
     SAVINGS_TITLE_GB,
     add_published_reading,
+    verdict_on_best,
 )
 from edgebed_cli.papers.with_viewers import add_viewer_claims, evenings_of
 
@@ -75,7 +76,7 @@ def run(bench: Bench) -> Document:
             paper=f"{PAPER_BEST:.0%}",
             measured=f"{percent(drawn)} by genre alone, where a cache of random titles has {CAPACITIES[-1]}. "
             f"Ranking titles too, which the paper does not, gives {percent(best)}; LFU has {percent(rival)}",
-            verdict="holds" if drawn.mean >= PAPER_BEST else "does not hold",
+            verdict=verdict_on_best(drawn.mean),
         ),
         Claim(
             claim="ANOVA shows HASSAN's lead over each baseline at the smallest size",

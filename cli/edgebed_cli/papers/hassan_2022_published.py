@@ -10,7 +10,7 @@ from edgebed.sweep.statistics import estimate
 from edgebed.traces.trace import Trace
 from edgebed.units import DAY_S, parse_duration
 from edgebed_cli.display.tables import percent
-from edgebed_cli.papers.bench import Bench, cells, hit_ratios, holds_at, published
+from edgebed_cli.papers.bench import Bench, Verdict, cells, hit_ratios, holds_at, published
 
 ML_20M_TITLES = 27_278
 FRAMES = (512, 1024, 2048, 4096, 8192, 16_384)
@@ -51,7 +51,7 @@ def add_published_reading(document: Document, bench: Bench, scenario: Scenario, 
             claim="HASSAN's hit ratio at the largest size",
             paper=f"{PAPER_BEST:.0%}",
             measured=f"{percent(best)}, where the best baseline has {best_rival[-1]:.1%}",
-            verdict="holds" if best.mean >= PAPER_BEST else "does not hold",
+            verdict=verdict_on_best(best.mean),
         ),
         _anova_claim(cells(results, edge_capacity=CAPACITIES[0], slice=1)),
         Claim(
@@ -81,6 +81,11 @@ def add_published_reading(document: Document, bench: Bench, scenario: Scenario, 
         f"{_share_without_history(trace, months, scenario):.0%} of the counted requests fall in a slot that had no "
         "request the day before.",
     ]
+
+
+def verdict_on_best(hit_ratio: float) -> Verdict:
+    """The paper gives its figure in whole per cent."""
+    return "holds" if round(hit_ratio, 2) >= PAPER_BEST else "does not hold"
 
 
 def _anova_claim(first_month: list[Result]) -> Claim:
