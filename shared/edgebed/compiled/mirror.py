@@ -56,8 +56,9 @@ class Mirror:
                     self._numbers.append((owner, name, fractional if scalar is float else whole, place, scalar))
             # This row keeps the words alive, also of an object that has no number.
             self._objects[-id(owner)], self._objects[words.ctypes.data] = words, owner
-            digest = sha256(f"{shape}{_code_of(type(owner))}".encode()).hexdigest()[:24]
-            SHAPES[name := f"{type(owner).__name__}_{digest}"] = type(owner), shape
+            cls: type = type(owner)
+            digest = sha256(f"{shape}{_code_of(cls)}".encode()).hexdigest()[:24]
+            SHAPES[name := f"{cls.__name__}_{digest}"] = cls, shape
             self._mirrored[id(owner)] = Object(name), words.ctypes.data
         return self._mirrored[id(owner)]
 

@@ -95,10 +95,14 @@ def test_a_budget_below_one_is_paid_for_out_of_hits():
 
 
 def test_backhaul_can_be_capped_too():
-    tiers = {"central_capacity": 100, "regions": 2}
-    free, capped = (result_of(series_rows(), f"anticipate:budget=3{cap}", **tiers) for cap in ("", ",backhaul=0.52"))
-    assert free.backhaul_ratio > 0.52 > capped.backhaul_ratio
-    assert capped.edge_hit_ratio > 0.2
+    random = np.random.default_rng(0)
+    rows = [(time, user, title + 200 * random.integers(3)) for time, user, title in series_rows(400)]
+    alone, free, capped = (
+        result_of(rows, f"anticipate:budget={each}", central_capacity=30, regions=2)
+        for each in (0, 3, "3,backhaul=1.2")
+    )
+    assert free.backhaul_ratio > 1.2 > capped.backhaul_ratio > alone.backhaul_ratio
+    assert capped.edge_hit_ratio > alone.edge_hit_ratio + 0.05
 
 
 def test_central_serves_much_of_the_edges_prefetching():

@@ -104,3 +104,17 @@ def test_a_preloaded_baseline_starts_each_slot_from_its_preload_and_then_evicts_
     assert (
         simulated(workload_of(rows[:1], titles="bc", edge_capacity=2), "fifo:preload=random").result.prefetch_bytes == 2
     )
+
+
+def test_the_papers_way_ranks_genres_and_not_titles():
+    draws = [held(next_day(["d4"] * 9, "hassan:titles=random", edge_capacity=1, seed=seed)) for seed in range(12)]
+    assert {"d4"} < set.union(*draws) <= {f"d{n}" for n in range(1, 6)}
+
+
+@pytest.mark.parametrize("policy", ["hassan:titles=slot", "lru:preload=slot"])
+def test_with_the_same_slot_as_its_only_history_it_forgets_other_slots(policy):
+    rows = [(0, 1, "d4"), *[(5 * HOUR + n, 1, "d5") for n in range(9)], (DAY, 1, "huge")]
+    settings = {"genres": GENRES, "sizes": {"huge": 10**6}, "edge_capacity": 2}
+    draws = [held(simulated(workload_of(rows, seed=seed, **settings), policy)) for seed in range(12)]
+    assert all("d4" in each and len(each) == 2 for each in draws)
+    assert not all("d5" in each for each in draws)

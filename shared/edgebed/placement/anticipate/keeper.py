@@ -115,7 +115,7 @@ class Keeper:
 
     def _taken(self, offers: Plan) -> list[int]:
         """Those that earn more than their price and what they displace."""
-        taken, room, sizes = [], self._free_bytes, self._catalog.part_sizes(offers.part)
+        taken, room, sizes = list[int](), self._free_bytes, self._catalog.part_sizes(offers.part)
         weakest, worth = None, 0.0
         for title in offers.titles:
             if title in self._places:
