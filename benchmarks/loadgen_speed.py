@@ -9,7 +9,7 @@ import uvloop
 from edge_speed import other_cache
 from rig import CONNECTIONS, configure, pinned_testbed, workload
 
-from edgebed_loadgen import replay
+from edgebed_loadgen import replay, sending
 from edgebed_loadgen.client import new_session
 from edgebed_loadgen.stages.outside import OutsideCaches
 
@@ -29,7 +29,7 @@ async def bare(url):
 
 async def generator(load, url):
     """A whole open-loop replay at a rate that it cannot reach, with as many requests in flight as the bare loop."""
-    replay.MAX_OUTSTANDING = CONNECTIONS
+    sending.MAX_OUTSTANDING = CONNECTIONS
     async with new_session() as session:
         result = await replay.Replay(load, "nginx", session, OutsideCaches(session, [url])).run()
     assert result.errors == 0
