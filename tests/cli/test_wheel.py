@@ -17,4 +17,4 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_says_so_when_it_has_no
     )
     assert finished.stderr.startswith(str(tmp_path / "site")), finished.stderr
     assert "SYNTHETIC trace, not on real MovieLens" in finished.stderr
-    assert "synthetic: 500 requests after a warm-up of 10,000" in finished.stdout
+    assert "synthetic: 360 requests after a warm-up of 10,000" in finished.stdout
