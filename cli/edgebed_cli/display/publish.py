@@ -30,18 +30,22 @@ def prepare_folder(out: Path | None) -> None:
 def publish(document: Document, name: str, *, as_json: bool, out: Path | None, save: bool = True) -> None:
     document.command = shlex.join(["edgebed", *sys.argv[1:]])
     text = document.model_dump_json()
-    if as_json:
-        print(text, flush=True)
-        for line in document.remarks:
-            say(line)
-    else:
-        print_document(document)
-    if not save:
-        return
+    try:
+        if as_json:
+            print(text, flush=True)
+            for line in document.remarks:
+                say(line)
+        else:
+            print_document(document)
+    finally:  # also when the output's reader has gone, as `head` does
+        if save:
+            _save(document, text, out or RESULTS_FOLDER / f"{name}-{datetime.now():%Y%m%d-%H%M%S}")
+
+
+def _save(document: Document, text: str, folder: Path) -> None:
     files = {"results.json": text, "results.csv": csv_text(document.to_frame()), "report.html": render_report(document)}
     if document.comparison:
         files["summary.csv"] = csv_text(document.summary_frame())
-    folder = out or RESULTS_FOLDER / f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     try:
         say(f"Wrote {', '.join(path.name for path in write_new(folder, files))} to {folder}")
     except OSError as error:

@@ -2,6 +2,7 @@ import json
 import signal
 import socket
 import subprocess
+import sys
 
 import pytest
 
@@ -72,3 +73,11 @@ def test_an_interrupted_replay_still_writes_its_results(testbed, tmp_path):
         assert "lru (interrupted)" in replaying.communicate()[0]
     (result,) = json.loads((tmp_path / "o" / "results.json").read_text())["results"]
     assert (replaying.returncode, result["status"], result["errors"]) == (130, "interrupted", 0)
+
+
+@pytest.mark.parametrize("style", [[], ["--json"]])
+def test_results_are_saved_though_nobody_reads_the_output(tmp_path, style):
+    flags = ["--trace=synthetic", "--limit=50", "--policy=lru", "--out", tmp_path, *style]
+    with subprocess.Popen([sys.executable, "-m", "edgebed_cli", "simulate", *flags], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert json.loads((tmp_path / "results.json").read_text())["results"][0]["requests"] == 50
