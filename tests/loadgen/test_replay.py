@@ -49,6 +49,15 @@ def test_every_real_trace_replays_live(testbed, name):
     assert counts(replay(testbed, workload, "lru")) == counts(simulated(workload, "lru").result)
 
 
+@pytest.mark.parametrize("pace", ["ordered", "open-loop"])
+def test_after_a_replay_the_dashboards_totals_are_those_of_its_result(testbed, pace):
+    result = replay(testbed, busy_workload(pace=pace, warmup=0.9), "lru")
+    everything, shown = ask(testbed, "controller", "/stats"), ask(testbed, "controller", "/overview")["stats"]
+    names = ("requests", "edge_hits", "edge_fill_bytes", "origin_bytes")
+    assert [shown[name] for name in names] == [getattr(result, name) for name in names]
+    assert everything["origin_bytes"] > shown["origin_bytes"]
+
+
 def test_open_loop_latency_shows_the_links(testbed):
     result = replay(testbed, busy_workload(rate=100, warmup=0.6), "lru")
     assert (result.mode, result.requests, result.errors) == ("open-loop", 160, 0)

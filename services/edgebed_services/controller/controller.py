@@ -174,6 +174,9 @@ class Controller:
             await self.fleet.end_warmup()
             await self._collect()
             self.planning.start_measuring()
+            await self.fleet.refresh()
+            for node in self.fleet.nodes.values():
+                node.warmed_up = node.totals
 
     async def _settle(self) -> None:
         """The fills that end a fast-forward were paid for in the simulation, so the planner does not see them."""

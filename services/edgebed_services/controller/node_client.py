@@ -40,6 +40,7 @@ class NodeClient:
         self.latest = NodeStats(name=address.name, role=address.role, health="starting")
         self.last_plan: Placement | None = None
         self._session = session
+        self.warmed_up: NodeStats | None = None
         self._earlier: NodeStats | None = None
         self._mirror = ""
         self._mirrored = self.latest
@@ -59,6 +60,11 @@ class NodeClient:
         return self.latest.after(self._earlier) if self._earlier else self.latest
 
     @property
+    def measured(self) -> NodeStats:
+        """The totals without a replay's warm-up, once that has ended."""
+        return self.totals.since(self.warmed_up) if self.warmed_up else self.totals
+
+    @property
     def needs_plan(self) -> bool:
         is_behind = self._missed_a_plan or not self.latest.has_plan
         return self.last_plan is not None and self.latest.health == "ok" and is_behind
@@ -67,7 +73,7 @@ class NodeClient:
         """For a new planner, whose view of the node starts empty."""
         self.last_plan, self._mirror, self._mirrored = None, "", self.latest
         if run != self._run:
-            self._run, self._earlier = run, None
+            self._run, self._earlier, self.warmed_up = run, None, None
             self.latest = self._mirrored = NodeStats(name=self.name, role=self.address.role, health="starting")
 
     async def call(

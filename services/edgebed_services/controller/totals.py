@@ -7,8 +7,8 @@ from edgebed_services.controller.controller import Controller
 from edgebed_services.web.punctuality import THIS_PROCESS
 
 
-def totals(controller: Controller) -> ControllerStats:
-    nodes = {name: node.totals for name, node in controller.fleet.nodes.items()}
+def totals(controller: Controller, *, with_warmup: bool = True) -> ControllerStats:
+    nodes = {name: node.totals if with_warmup else node.measured for name, node in controller.fleet.nodes.items()}
     edges = [stats for stats in nodes.values() if stats.role == "edge"]
     edge_hits, central_hits, origin_fetches, errors = (sum(edge.responses[tier] for edge in edges) for tier in range(4))
     requests = edge_hits + central_hits + origin_fetches + errors

@@ -58,7 +58,8 @@ class Dashboard:
 
     async def work(self) -> None:
         while True:
-            self._series.add(totals(self._controller))
+            is_warm = any(node.warmed_up for node in self._controller.fleet.edges)
+            self._series.add(totals(self._controller, with_warmup=False), is_warm=is_warm)
             await asyncio.sleep(INTERVAL_S)
 
     def add_routes(self, api: FastAPI) -> None:
@@ -102,7 +103,7 @@ class Dashboard:
         controller, network = self._controller, self._controller.planning.network
         files = network.catalog.ids if network.catalog.stamps and not network.catalog.is_video else ()
         return Overview(
-            stats=totals(controller),
+            stats=totals(controller, with_warmup=False),
             parents={name: node.address.parent for name, node in controller.fleet.nodes.items()},
             policies=list(dict.fromkeys([*_live_policies(), *controller.policies])),
             needs_token=bool(authorization()),

@@ -14,13 +14,13 @@ POINTS = 150
 
 class Point(BaseModel):
     time: float
-    responses: list[int]
+    responses: list[int] = [0, 0, 0, 0]
     """Edge hits, central hits, origin fetches and errors."""
-    requested_bytes_per_s: float
-    edge_fill_bytes_per_s: float
-    origin_bytes_per_s: float
-    p50_ms: float | None
-    p99_ms: float | None
+    requested_bytes_per_s: float = 0
+    edge_fill_bytes_per_s: float = 0
+    origin_bytes_per_s: float = 0
+    p50_ms: float | None = None
+    p99_ms: float | None = None
     links: dict[str, tuple[float, float]] = {}
     """Bits a second into each cache: for misses, and for prefetches."""
 
@@ -36,11 +36,19 @@ class Series:
         self.points: deque[Point] = deque(maxlen=POINTS)
         self.flows: dict[str, Flow] = {}
         self._last: tuple[float, ControllerStats] | None = None
+        self._run_began, self._was_warm = 0.0, False
 
-    def add(self, stats: ControllerStats) -> None:
+    def add(self, stats: ControllerStats, *, is_warm: bool) -> None:
+        """A warm-up shows only while it lasts: it ignores the links' limits, and would dwarf the rest."""
         now, last = time(), self._last
         self._last = now, stats
+        has_just_warmed, self._was_warm = is_warm and not self._was_warm, is_warm
         if last is None or last[1].run != stats.run:
+            self._run_began = now
+            return
+        if has_just_warmed:
+            blanked = (point if point.time < self._run_began else Point(time=point.time) for point in self.points)
+            self.points = deque(blanked, POINTS)
             return
         seconds, before = now - last[0], last[1]
 

@@ -1,6 +1,9 @@
 """The messages that the services and the load generator send each other."""
 
+import operator
 import os
+from collections.abc import Callable
+from itertools import starmap, zip_longest
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -23,7 +26,7 @@ ORDERED_HEADER = "X-Ordered"
 MAX_TITLES_PER_PREFETCH = 1000
 MAX_WARMUP_BATCH = 20_000
 LATEST_TIME = 1e11
-LATENCY_BOUNDS_MS = (0.5, 1, 2, 5, 7.5, 10, 15, 20, 25, 35, 50, 75, 100, 150, 250, 500, 1000, 2500, 10_000)
+LATENCY_BOUNDS_MS = (0.5, 1, 2, 5, 7.5, 10, 15, 20, 25, 35, 50, 75, 100, 150, 250, 500, 1000, 2500, 4000, 6000, 10_000)
 
 TitleId = Annotated[
     str,
@@ -254,17 +257,17 @@ class NodeStats(BaseModel):
 
     def after(self, earlier: "NodeStats") -> "NodeStats":
         """These stats with the counts of an earlier epoch added."""
-        sums = {
-            "responses": _added(self.responses, earlier.responses),
-            "latency_counts": _added(self.latency_counts, earlier.latency_counts),
-            "latency_sum_ms": self.latency_sum_ms + earlier.latency_sum_ms,
-            "counters": self.counters + earlier.counters,
-        }
-        return self.model_copy(update=sums)
+        return self._combined(operator.add, earlier)
 
+    def since(self, earlier: "NodeStats") -> "NodeStats":
+        """These stats without what had been counted at an earlier time."""
+        return self._combined(operator.sub, earlier)
 
-def _added(first: list[int], second: list[int]) -> list[int]:
-    return [a + b for a, b in zip(first, second, strict=True)] if first and second else first or second
+    def _combined(self, combine: Callable[[Any, Any], Any], other: "NodeStats") -> "NodeStats":
+        counts = {name: combine(getattr(self, name), getattr(other, name)) for name in ("latency_sum_ms", "counters")}
+        for name in ("responses", "latency_counts"):
+            counts[name] = list(starmap(combine, zip_longest(getattr(self, name), getattr(other, name), fillvalue=0)))
+        return self.model_copy(update=counts)
 
 
 LogEntry = tuple[float, str, str, str]

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
+from edgebed.protocol.messages import ControllerStats
 from edgebed.traces.workload import Workload
-from edgebed_services.dashboard.series import quantile
+from edgebed_services.dashboard.series import Series, quantile
 from tests.live import ask, get, start_run, web
 from tests.services.faults import stalled, wait_until_well
 from tests.worlds import workload_of
@@ -75,8 +76,22 @@ def test_a_node_that_is_down_stands_out_and_a_narrow_window_needs_no_sideways_sc
     expect(dashboard.locator("#alert")).to_be_hidden()
 
 
+def test_the_charts_blank_a_warmup_and_keep_the_run_before_it(testbed):
+    series, stats = Series(), ControllerStats(**ask(testbed, "controller", "/stats"))
+    warming = [("second", hits, False) for hits in (0, 500, 900)]
+    for run, hits, is_warm in [
+        ("first", 0, True),
+        ("first", 7, True),
+        *warming,
+        ("second", 1, True),
+        ("second", 4, True),
+    ]:
+        series.add(stats.model_copy(update={"run": run, "edge_hits": hits}), is_warm=is_warm)
+    assert [point.responses[0] for point in series.points] == [7, 0, 0, 3]
+
+
 def test_a_quantile_is_interpolated_within_its_bucket():
-    assert [quantile([0, 0, 4] + [0] * 17, 0.5), quantile([0] * 20, 0.5)] == [1.5, None]
+    assert [quantile([0, 0, 4], 0.5), quantile([0, 0, 0], 0.5)] == [1.5, None]
 
 
 @pytest.mark.parametrize("service", ["controller", "edge-1", "origin"])
