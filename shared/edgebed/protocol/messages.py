@@ -3,7 +3,6 @@
 import operator
 import os
 from collections.abc import Callable
-from itertools import starmap, zip_longest
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -264,9 +263,17 @@ class NodeStats(BaseModel):
         return self._combined(operator.sub, earlier)
 
     def _combined(self, combine: Callable[[Any, Any], Any], other: "NodeStats") -> "NodeStats":
-        counts = {name: combine(getattr(self, name), getattr(other, name)) for name in ("latency_sum_ms", "counters")}
-        for name in ("responses", "latency_counts"):
-            counts[name] = list(starmap(combine, zip_longest(getattr(self, name), getattr(other, name), fillvalue=0)))
+        def by_place(first: list[int], second: list[int]) -> list[int]:
+            """A node that has not been heard yet has no buckets."""
+            pairs = zip(first or [0] * len(second), second or [0] * len(first), strict=True)
+            return [combine(a, b) for a, b in pairs]
+
+        counts = {
+            "responses": by_place(self.responses, other.responses),
+            "latency_counts": by_place(self.latency_counts, other.latency_counts),
+            "latency_sum_ms": combine(self.latency_sum_ms, other.latency_sum_ms),
+            "counters": combine(self.counters, other.counters),
+        }
         return self.model_copy(update=counts)
 
 
