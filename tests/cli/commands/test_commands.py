@@ -2,7 +2,6 @@ import json
 import signal
 import socket
 import subprocess
-import sys
 
 import pytest
 
@@ -78,6 +77,6 @@ def test_an_interrupted_replay_still_writes_its_results(testbed, tmp_path):
 @pytest.mark.parametrize("style", [[], ["--json"]])
 def test_results_are_saved_though_nobody_reads_the_output(tmp_path, style):
     flags = ["--trace=synthetic", "--limit=50", "--policy=lru", "--out", tmp_path, *style]
-    with subprocess.Popen([sys.executable, "-m", "edgebed_cli", "simulate", *flags], stdout=subprocess.PIPE) as process:
+    with subprocess.Popen([*EDGEBED, "simulate", *flags], stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert json.loads((tmp_path / "results.json").read_text())["results"][0]["requests"] == 50
