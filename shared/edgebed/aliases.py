@@ -37,7 +37,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "edgebed.policy_spec": ("edgebed.plugins.spec",),
     "edgebed.registry": ("edgebed.plugins.registry",),
     "edgebed.results": ("edgebed.results.figures", "edgebed.results.latency"),
-    "edgebed.scenario": ("edgebed.model.scenario",),
+    "edgebed.scenario": ("edgebed.model.scenario", "edgebed.model.layout", "edgebed.model.settings"),
     "edgebed.simulator": ("edgebed.simulation.plain",),
     "edgebed.social": ("edgebed.model.social",),
     "edgebed.social.behaviour": ("edgebed.model.social.behaviour",),

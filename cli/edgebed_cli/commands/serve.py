@@ -13,8 +13,9 @@ from urllib.parse import urlsplit
 import typer
 
 from edgebed.errors import UserError, suggestion
+from edgebed.model.layout import ORIGIN
 from edgebed.model.redis_url import connection_for
-from edgebed.model.scenario import ORIGIN, Scenario
+from edgebed.model.scenario import Scenario
 from edgebed.scenario_file import scenario_toml
 from edgebed.traces.datasets import cache_folder
 from edgebed_cli.commands.live import UP_POLICY

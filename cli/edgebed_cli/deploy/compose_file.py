@@ -4,8 +4,9 @@ import os
 import posixpath
 from typing import Any
 
+from edgebed.model.layout import ORIGIN
 from edgebed.model.redis_url import files_of
-from edgebed.model.scenario import ORIGIN, Scenario
+from edgebed.model.scenario import Scenario
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.traces.datasets import DOWNLOADS
 from edgebed_cli.deploy.containers import (

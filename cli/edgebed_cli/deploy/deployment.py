@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from edgebed.errors import UserError
-from edgebed.model.scenario import ORIGIN, Scenario
+from edgebed.model.layout import ORIGIN
+from edgebed.model.scenario import Scenario
 from edgebed.model.topology import leaves_first
 
 CONTROLLER = "controller"

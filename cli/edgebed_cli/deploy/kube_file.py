@@ -5,8 +5,8 @@ from hashlib import sha256
 from typing import Any
 
 from edgebed.core.node import INDEX_BYTES_PER_CHUNK
+from edgebed.model.layout import ORIGIN
 from edgebed.model.redis_url import files_of
-from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed.traces.workload import Workload
 from edgebed_cli.deploy.cluster_paths import CONTENT, DATA, PLUGINS, as_mounted, on_volume, plugin_sources

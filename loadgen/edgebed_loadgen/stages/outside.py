@@ -10,9 +10,9 @@ from edgebed.model import counters
 from edgebed.model.catalog import Span
 from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
+from edgebed.model.layout import ORIGIN
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
-from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.messages import ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload

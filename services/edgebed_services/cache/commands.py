@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from edgebed.core.director import checked_plan
 from edgebed.errors import UserError
 from edgebed.model.plan import Plan
-from edgebed.model.scenario import Settings
+from edgebed.model.settings import Settings
 from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, LinkLoads, Placement, Tape, TitleId
 from edgebed_services.cache.live_cache import MAX_PENDING_FILLS
 from edgebed_services.cache.service import CacheService

@@ -10,7 +10,7 @@ import aiohttp
 from yarl import URL
 
 from edgebed.model.catalog import Catalog, ChunkId
-from edgebed.model.scenario import ORIGIN
+from edgebed.model.layout import ORIGIN
 from edgebed.protocol.cache_status import serving_cache
 from edgebed_services.node.content_route import PREFETCH_HEADER, PREFIX, URGENT
 from edgebed_services.web.client import new_session

@@ -7,7 +7,8 @@ from fastapi import FastAPI, Request
 from pydantic import BaseModel
 from yarl import URL
 
-from edgebed.model.scenario import Scenario, Settings
+from edgebed.model.scenario import Scenario
+from edgebed.model.settings import Settings
 from edgebed.protocol.crew import Joined, Joining, Mail, Receiving, Sending
 from edgebed.protocol.messages import (
     Advance,

@@ -12,8 +12,8 @@ from time import monotonic
 from pydantic import ValidationError
 
 from edgebed.errors import PolicyError, UserError
+from edgebed.model.layout import ORIGIN
 from edgebed.model.plan import Request
-from edgebed.model.scenario import ORIGIN
 from edgebed.protocol.messages import (
     Advance,
     CatalogMessage,

@@ -13,7 +13,7 @@ from yarl import URL
 
 from edgebed.core.policy_view import Holdings
 from edgebed.model.catalog import Catalog
-from edgebed.model.scenario import ORIGIN
+from edgebed.model.layout import ORIGIN
 from edgebed.protocol.cache_status import serving_cache
 from edgebed.protocol.messages import NodeAddress, NodeStats, Placement, Report, ReportRequest, Setup
 from edgebed_services.web.refusal import Refusal

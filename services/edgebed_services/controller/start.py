@@ -7,7 +7,8 @@ from pathlib import Path
 
 from fastapi import FastAPI
 
-from edgebed.model.scenario import ORIGIN, build_scenario
+from edgebed.model.layout import ORIGIN
+from edgebed.model.scenario import build_scenario
 from edgebed.model.topology import leaves_first
 from edgebed.protocol.messages import CatalogMessage, NodeAddress, RunSpec
 from edgebed.traces.workload import with_room_for_files, workload_or_synthetic

@@ -11,7 +11,7 @@ from fastapi import FastAPI, Header, Query, Response
 from pydantic import BaseModel
 
 from edgebed.errors import UserError
-from edgebed.model.scenario import Settings
+from edgebed.model.settings import Settings
 from edgebed.plugins import registry
 from edgebed.plugins.policy import Policy
 from edgebed.protocol.messages import ControllerStats, TitleId, authorization

@@ -6,7 +6,7 @@ from time import perf_counter
 from fastapi import Response
 from pydantic import BaseModel
 
-from edgebed.model.scenario import ORIGIN
+from edgebed.model.layout import ORIGIN
 from edgebed.protocol.cache_status import has_waited, serving_cache
 from edgebed_services.controller.node_client import NodeClient
 

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from edgebed.errors import UserError
 from edgebed.model.events import Conditions
-from edgebed.model.scenario import ORIGIN
+from edgebed.model.layout import ORIGIN
 from edgebed.protocol.messages import NodeStats, Role, Setup
 from edgebed_services.node.content_route import ContentRoute
 from edgebed_services.node.tally import Tally

@@ -6,7 +6,7 @@ from time import monotonic, time
 from edgebed.errors import UserError
 from edgebed.model.catalog import Catalog, ChunkId, stable_hash
 from edgebed.model.counters import EDGE, Counters
-from edgebed.model.scenario import ORIGIN
+from edgebed.model.layout import ORIGIN
 from edgebed.protocol.content_folder import ContentFolder, FileChanged, Listed
 from edgebed.protocol.generated_content import chunk_body
 from edgebed.protocol.messages import FileListing, NodeStats, Setup

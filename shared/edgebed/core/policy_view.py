@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edgebed.model.catalog import Audience, Catalog, ChunkId, Ints, stable_hash
 from edgebed.model.counters import Counters
-from edgebed.model.scenario import Layout
+from edgebed.model.layout import Layout
 from edgebed.model.topology import Topology
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from edgebed import units
 from edgebed.model.catalog import Floats
-from edgebed.model.scenario import Condition, Event, LinkSettings
+from edgebed.model.layout import Condition, LinkSettings
+from edgebed.model.scenario import Event
 from edgebed.model.topology import Link, Topology
 
 Conditions = dict[str, Condition]

@@ -2,67 +2,26 @@
 
 import os
 import re
-from collections.abc import Callable
-from decimal import Decimal
-from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from edgebed import units
 from edgebed.errors import UserError, first_problem, suggestion
+from edgebed.model.layout import ORIGIN, Condition, Layout
 from edgebed.model.redis_url import connection_for
+from edgebed.model.settings import Duration, ShareOrDuration, Text, checked_by
 
 FORMAT = 1
-ORIGIN = "origin"
 DEFAULT_TRACE = "ml-100k"
 DEFAULT_LADDER = "400,800,1500,3000,6000"  # kbit/s; about what H.264 takes from 240p to 1080p
 VIEWER_SETTINGS = ("ladder", "segment", "video_length", "buffer", "abr", "access", "watch", "patience", "shrink")
 MAX_CHUNK_BYTES = 256 * 2**20  # half of what Redis takes in one value
-MAX_DEPTH = 100  # hops are counted in a byte
-_RESERVED_NAMES = (ORIGIN, "controller", "loadgen")
-
-
-def _as_text(value: object) -> object:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return format(Decimal(str(value)), "f") if is_number else value
-
-
-def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
-    def check(text: str) -> str:
-        parse(text)
-        return text.strip()
-
-    return AfterValidator(check)
 
 
 def _chunk_size(text: str) -> None:
     if not 0 < units.parse_bytes(text) <= MAX_CHUNK_BYTES:
         raise ValueError(f"{text!r} must be between 1 byte and {units.format_bytes(MAX_CHUNK_BYTES)}")
-
-
-def _positive_duration(text: str) -> None:
-    if units.parse_duration(text) < 0.001:
-        raise ValueError(f"{text!r} must be at least 1ms")
-
-
-def _share_of_titles(text: str) -> Fraction:
-    try:
-        share = Fraction(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
-    except (ValueError, ZeroDivisionError):
-        share = Fraction(0)
-    if not 0 < share <= 1:
-        raise ValueError(f"{text!r} is not a share of the titles above 0 and up to 100%, such as 1% or 0.01")
-    return share
 
 
 def _joined(value: object) -> object:
@@ -92,56 +51,8 @@ def _watched(text: str) -> None:
         raise ValueError(f"{text!r} is not auto, all, a share below 1 such as 0.5, or a duration such as 30s") from None
 
 
-Text = Annotated[str, BeforeValidator(_as_text)]
-Capacity = Annotated[Text, _checked_by(lambda text: units.parse_capacity(text, 1))]
-Duration = Annotated[Text, _checked_by(_positive_duration)]
-ShareOrDuration = Annotated[Text, _checked_by(units.parse_share_or_duration)]
-Bandwidth = Annotated[str, _checked_by(units.parse_bandwidth)]
-Delay = Annotated[float, Field(ge=0, le=60_000)]
-Readahead = Annotated[int, Field(ge=0, le=1000)]
-_LABEL = r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?"
-LabelKey = Annotated[str, Field(pattern=rf"^([a-z0-9.-]{{1,253}}/)?{_LABEL}$")]
-LabelValue = Annotated[Text, Field(pattern=rf"^({_LABEL})?$")]
 Pace = Literal["ordered", "open-loop"]
 RegionRule = Literal["auto", "user-mod", "hash", "zip", "column", "file"]
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, allow_inf_nan=False)
-
-
-class LinkSettings(Settings):
-    delay_ms: Delay = 0
-    bandwidth: Bandwidth | None = None
-
-
-class Links(Settings):
-    """Round trips: client to edge, a cache to the cache above it, and the top cache to the origin."""
-
-    client: LinkSettings = LinkSettings(delay_ms=5)
-    edge: LinkSettings = LinkSettings(delay_ms=15)
-    origin: LinkSettings = LinkSettings(delay_ms=60)
-
-
-class NodeSettings(Settings):
-    """One cache of a hierarchy. Its link is the one to its parent."""
-
-    # The name becomes a host name in compose files and a token in Cache-Status.
-    name: Annotated[str, Field(pattern=r"^[a-z]([a-z0-9-]{0,38}[a-z0-9])?$")]
-    parent: str = ORIGIN
-    capacity: Capacity | None = None
-    delay_ms: Delay | None = None
-    bandwidth: Bandwidth | None = None
-    node_selector: dict[LabelKey, LabelValue] = {}
-    """For Kubernetes: the labels of the machines that it may run on."""
-
-
-class Condition(Settings):
-    """A node is down, or its link to its parent is not as usual."""
-
-    down: bool = False
-    delay_ms: Delay | None = None
-    bandwidth: Bandwidth | None = None
 
 
 class Event(Condition):
@@ -162,79 +73,6 @@ class Event(Condition):
         return Condition(down=self.down, delay_ms=self.delay_ms, bandwidth=self.bandwidth)
 
 
-class Layout(Settings):
-    """The part of a scenario that a running testbed is told. It holds no path and no URL."""
-
-    regions: int = Field(default=3, ge=1, le=1000)
-    edge_capacity: Capacity = "2%"
-    central_capacity: Capacity | None = None
-    memory_buffer: Capacity = "12.5%"
-    slot: Duration = "1h"
-    seed: int = Field(default=0, ge=0, lt=2**32)
-    links: Links = Links()
-    emulate_links: bool = True
-    prefetch_priority: Literal["equal", "low"] = "equal"
-    readahead: Readahead = 0
-    nodes: tuple[NodeSettings, ...] = Field(default=(), max_length=2000)
-    sample: Annotated[Text, _checked_by(_share_of_titles)] | None = None
-
-    @field_validator("nodes")
-    @classmethod
-    def _nodes_form_a_tree(cls, nodes: tuple[NodeSettings, ...]) -> tuple[NodeSettings, ...]:
-        parents: dict[str, str] = {}
-        for node in nodes:
-            if node.name in parents or node.name in _RESERVED_NAMES or node.name.startswith("redis-"):
-                raise ValueError(f"the name {node.name} is taken")
-            parents[node.name] = node.parent
-        for name, parent in parents.items():
-            if parent != ORIGIN and parent not in parents:
-                raise ValueError(f"{name} has the unknown parent {parent}; {suggestion(parent, [*parents, ORIGIN])}")
-        for name in parents:
-            above = name
-            for _ in range(MAX_DEPTH):
-                above = parents.get(above, ORIGIN)
-            if above != ORIGIN:
-                raise ValueError(f"the parents of {name} form a loop, or a chain of more than {MAX_DEPTH} caches")
-        return nodes
-
-    @model_validator(mode="before")
-    @classmethod
-    def _regions_follow_the_tree(cls, values: Any) -> Any:
-        if isinstance(values, dict) and "regions" not in values and isinstance(values.get("nodes"), list | tuple):
-            nodes = [dict(node) for node in values["nodes"] if isinstance(node, dict | NodeSettings)]
-            parents = [node.get("parent") for node in nodes]
-            if edges := sum(node.get("name") not in parents for node in nodes):
-                return {**values, "regions": edges}
-        return values
-
-    @model_validator(mode="after")
-    def _regions_are_the_edges(self) -> Self:
-        edges = len(self.parents.keys() - self.parents.values())
-        if edges != self.regions:
-            raise ValueError(f"regions is {self.regions}, but the scenario's nodes have {edges} edges")
-        return self
-
-    @property
-    def caches(self) -> tuple[NodeSettings, ...]:
-        """The nodes as given, else one edge for each region under one central cache."""
-        edges = (NodeSettings(name=f"edge-{number + 1}", parent="central") for number in range(self.regions))
-        return self.nodes or (*edges, NodeSettings(name="central"))
-
-    @property
-    def parents(self) -> dict[str, str]:
-        return {node.name: node.parent for node in self.caches}
-
-    @property
-    def slot_s(self) -> float:
-        return units.parse_duration(self.slot)
-
-    @property
-    def sample_share(self) -> Fraction | None:
-        """The share of the titles that is kept; None for all of them."""
-        share = _share_of_titles(self.sample or "1")
-        return share if share < 1 else None
-
-
 class Scenario(Layout):
     """An experiment. Each field is described in docs/scenarios.md."""
 
@@ -250,8 +88,8 @@ class Scenario(Layout):
     content: str | None = None
     policies: tuple[str, ...] = Field(default=("lru", "hassan", "knapsack", "anticipate"), min_length=1)
     region_by: RegionRule = "auto"
-    title_size: Annotated[Text, _checked_by(units.parse_size_range)] = "64KiB..256KiB"
-    chunk_size: Annotated[Text, _checked_by(_chunk_size)] = "64KiB"
+    title_size: Annotated[Text, checked_by(units.parse_size_range)] = "64KiB..256KiB"
+    chunk_size: Annotated[Text, checked_by(_chunk_size)] = "64KiB"
     warmup: ShareOrDuration = "0"
     limit: int | None = Field(default=None, ge=1)
     pace: Pace = "open-loop"
@@ -259,19 +97,19 @@ class Scenario(Layout):
     speedup: float | None = Field(default=None, gt=0)
     generators: int = Field(default=1, ge=1)
     viewers: bool = False
-    ladder: Annotated[Text, BeforeValidator(_joined), _checked_by(_rungs)] = DEFAULT_LADDER
+    ladder: Annotated[Text, BeforeValidator(_joined), checked_by(_rungs)] = DEFAULT_LADDER
     segment: Duration = "4s"
-    video_length: Annotated[Text, _checked_by(units.parse_duration_range)] = "2m..10m"
+    video_length: Annotated[Text, checked_by(units.parse_duration_range)] = "2m..10m"
     buffer: Duration = "25s"
-    abr: Annotated[str, _checked_by(_rate_rule)] = "throughput"
+    abr: Annotated[str, checked_by(_rate_rule)] = "throughput"
     access: str | None = None
-    watch: Annotated[Text, _checked_by(_watched)] = "auto"
-    patience: Annotated[Text, _checked_by(units.parse_duration)] | None = None
+    watch: Annotated[Text, checked_by(_watched)] = "auto"
+    patience: Annotated[Text, checked_by(units.parse_duration)] | None = None
     shrink: int = Field(default=1, ge=1)
     timed: bool = False
-    controller_delay: Annotated[Text, _checked_by(units.parse_duration)] = "10ms"
+    controller_delay: Annotated[Text, checked_by(units.parse_duration)] = "10ms"
     events: tuple[Event, ...] = ()
-    redis: dict[str, Annotated[str, _checked_by(connection_for)]] = Field(default={}, exclude=True, repr=False)
+    redis: dict[str, Annotated[str, checked_by(connection_for)]] = Field(default={}, exclude=True, repr=False)
     """Left out of results, as a URL may hold a password."""
     trace_sha256: str | None = None
     version: str | None = None

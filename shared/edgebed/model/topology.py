@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from edgebed import units
-from edgebed.model.scenario import ORIGIN, Condition, Layout, LinkSettings, NodeSettings
+from edgebed.model.layout import ORIGIN, Condition, Layout, LinkSettings, NodeSettings
 
 PARENT_CAPACITY_SHARE = Fraction(5, 3)  # 25,000 MB over 15,000 MB, as in Chakraborty et al. (2022)
 

@@ -10,7 +10,7 @@ from edgebed.core.director import Cadence, Planner
 from edgebed.core.node import NewNode, Node
 from edgebed.core.policy_view import Cache, Network
 from edgebed.errors import PolicyError, UserError, suggestion
-from edgebed.model.scenario import Readahead
+from edgebed.model.layout import Readahead
 from edgebed.plugins import registry
 from edgebed.plugins.neighbours import neighbours_of
 from edgebed.plugins.registry import Entry, Kind

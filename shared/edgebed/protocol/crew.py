@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
-from edgebed.model.scenario import Settings
+from edgebed.model.settings import Settings
 from edgebed.protocol.messages import Count
 
 LEADER = 1

@@ -13,9 +13,11 @@ from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
 from edgebed.model.catalog import MAX_ID_LENGTH, MAX_USER_LENGTH, Audience, Catalog, Part
 from edgebed.model.counters import Counters, EdgeFigures
+from edgebed.model.layout import Condition, Layout
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Plan
-from edgebed.model.scenario import MAX_CHUNK_BYTES, Condition, Layout, Scenario, Settings
+from edgebed.model.scenario import MAX_CHUNK_BYTES, Scenario
+from edgebed.model.settings import Settings
 from edgebed.model.videos import Encoding, VideoCatalog
 from edgebed.protocol.content_folder import Listed
 from edgebed.units import MAX_BYTES, parse_bytes

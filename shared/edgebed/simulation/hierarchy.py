@@ -13,8 +13,8 @@ from edgebed.core.policy_view import Cache, Network, arrivals
 from edgebed.model.catalog import ChunkId, Ints, Span, expand
 from edgebed.model.counters import CENTRAL, EDGE, Counters
 from edgebed.model.counters import ORIGIN as FROM_ORIGIN
+from edgebed.model.layout import ORIGIN
 from edgebed.model.plan import Plan
-from edgebed.model.scenario import ORIGIN
 
 FAILED = -1
 BULK_FROM_REQUESTS = 64  # of two chunks each; below this, numpy's set-up costs more than it saves

@@ -12,8 +12,8 @@ from edgebed.model.catalog import ChunkId, Span
 from edgebed.model.counters import CENTRAL, EDGE, ERROR, Counters
 from edgebed.model.counters import ORIGIN as FROM_ORIGIN
 from edgebed.model.events import Conditions, under
+from edgebed.model.layout import ORIGIN
 from edgebed.model.plan import Plan
-from edgebed.model.scenario import ORIGIN
 from edgebed.simulation.hierarchy import Hierarchy
 from edgebed.simulation.virtual_clock import VirtualClock
 

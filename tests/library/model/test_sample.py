@@ -1,7 +1,7 @@
 import pytest
 
 from edgebed import UserError, build_scenario, load_trace, simulate
-from edgebed.model.scenario import Layout
+from edgebed.model.layout import Layout
 from edgebed.model.topology import Topology
 
 

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from edgebed.core.policy_view import Cache, Network
 from edgebed.model.catalog import Part
+from edgebed.model.layout import ORIGIN
 from edgebed.model.plan import Plan, Plans, Request, Slot
-from edgebed.model.scenario import ORIGIN
 from edgebed.placement.anticipate.budget import Budget
 from edgebed.placement.anticipate.keeper import Goal, Keeper
 from edgebed.placement.anticipate.popularity import Popularity
