@@ -7,7 +7,7 @@ from time import perf_counter
 
 from edgebed.model.counters import ERROR
 from edgebed.playback.player import Player
-from edgebed.protocol.messages import ViewersNow
+from edgebed.protocol.stats import ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.pacing import Departure
 from edgebed.traces.viewing.viewers import Viewers

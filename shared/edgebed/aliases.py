@@ -69,7 +69,12 @@ MOVED: dict[str, tuple[str, ...]] = {
     "edgebed.traces.table": ("edgebed.traces.formats.table",),
     "edgebed.traces.text": ("edgebed.traces.files.text",),
     "edgebed.traces.times": ("edgebed.traces.values.times",),
-    "edgebed.wire": ("edgebed.protocol.messages",),
+    "edgebed.wire": (
+        "edgebed.protocol.messages",
+        "edgebed.protocol.catalog_message",
+        "edgebed.protocol.stats",
+        "edgebed.protocol.fields",
+    ),
     "edgebed.workload": ("edgebed.traces.workload",),
     "edgebed_cli.compose_file": ("edgebed_cli.deploy.compose_file", "edgebed_cli.deploy.containers"),
     "edgebed_cli.deployment": ("edgebed_cli.deploy.deployment",),

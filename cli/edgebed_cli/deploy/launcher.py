@@ -14,7 +14,7 @@ from typing import Self
 import httpx
 
 from edgebed.errors import UserError
-from edgebed.protocol.messages import ControllerStats
+from edgebed.protocol.stats import ControllerStats
 from edgebed.scenario_file import scenario_toml
 from edgebed.traces.workload import Workload
 from edgebed_cli.deploy import reaper

@@ -10,7 +10,7 @@ import aiohttp
 
 from edgebed.errors import UserError
 from edgebed.protocol.crew import LEADER
-from edgebed.protocol.messages import ViewersNow
+from edgebed.protocol.stats import ViewersNow
 from edgebed.traces.pacing import departures
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.crew.letters import Order, Progress, digest_of

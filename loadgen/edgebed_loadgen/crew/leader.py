@@ -8,7 +8,7 @@ from typing import Any
 
 from edgebed.errors import UserError
 from edgebed.protocol.crew import LEADER
-from edgebed.protocol.messages import ViewersNow
+from edgebed.protocol.stats import ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.pacing import Departure
 from edgebed.traces.workload import Workload

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from edgebed.protocol.messages import ViewersNow
+from edgebed.protocol.stats import ViewersNow
 from edgebed.results.figures import Outcome
 from edgebed.results.playback import Viewed
 from edgebed.scenario_file import PATH_FIELDS

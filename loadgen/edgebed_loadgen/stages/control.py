@@ -9,7 +9,8 @@ import aiohttp
 from pydantic import BaseModel, ValidationError
 
 from edgebed.errors import UserError
-from edgebed.protocol.messages import ControllerStats, NodeAddress, TopologyMessage, authorization
+from edgebed.protocol.messages import NodeAddress, TopologyMessage, authorization
+from edgebed.protocol.stats import ControllerStats
 
 _READ_WITHIN_S = 10.0
 _WORK_WITHIN_S = 900.0

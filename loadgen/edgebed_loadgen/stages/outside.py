@@ -13,7 +13,7 @@ from edgebed.model.events import Conditions
 from edgebed.model.layout import ORIGIN
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
-from edgebed.protocol.messages import ViewersNow
+from edgebed.protocol.stats import ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.stages.testbed import Testbed

@@ -13,15 +13,8 @@ from edgebed.model.counters import Counters
 from edgebed.model.events import Conditions
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
-from edgebed.protocol.messages import (
-    Advance,
-    ControllerStats,
-    LinkLoads,
-    NodeConditions,
-    RunStarted,
-    ViewersNow,
-    Warmup,
-)
+from edgebed.protocol.messages import Advance, NodeConditions, RunStarted, Warmup
+from edgebed.protocol.stats import ControllerStats, LinkLoads, ViewersNow
 from edgebed.results.figures import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.stages.control import Control, ControllerUnavailable

@@ -4,7 +4,8 @@ from fastapi import Response
 from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.types import ASGIApp
 
-from edgebed.protocol.messages import LinkLoads, Placement, Report, ReportRequest, Tape
+from edgebed.protocol.messages import Placement, Report, ReportRequest, Tape
+from edgebed.protocol.stats import LinkLoads
 from edgebed_services.cache import commands
 from edgebed_services.cache.service import CacheService
 from edgebed_services.node.app import node_api, with_content_route

@@ -8,7 +8,9 @@ from edgebed.core.director import checked_plan
 from edgebed.errors import UserError
 from edgebed.model.plan import Plan
 from edgebed.model.settings import Settings
-from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, LinkLoads, Placement, Tape, TitleId
+from edgebed.protocol.fields import TitleId
+from edgebed.protocol.messages import MAX_TITLES_PER_PREFETCH, Placement, Tape
+from edgebed.protocol.stats import LinkLoads
 from edgebed_services.cache.live_cache import MAX_PENDING_FILLS
 from edgebed_services.cache.service import CacheService
 from edgebed_services.web.refusal import Refusal

@@ -10,7 +10,9 @@ from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
 from edgebed.model.events import Conditions, under
 from edgebed.plugins.policy import Policy
-from edgebed.protocol.messages import NodeStats, Report, ReportRequest, Role, Setup
+from edgebed.protocol.fields import Role
+from edgebed.protocol.messages import Report, ReportRequest, Setup
+from edgebed.protocol.stats import NodeStats
 from edgebed_services.allowed_policies import parse_allowed
 from edgebed_services.cache.live_cache import LiveCache
 from edgebed_services.cache.store import ChunkStore

@@ -10,20 +10,18 @@ from yarl import URL
 from edgebed.model.scenario import Scenario
 from edgebed.model.settings import Settings
 from edgebed.protocol.crew import Joined, Joining, Mail, Receiving, Sending
+from edgebed.protocol.fields import PolicySpec
 from edgebed.protocol.messages import (
     Advance,
-    ControllerStats,
-    LinkLoads,
     NodeAddress,
     NodeConditions,
     Placement,
-    PolicySpec,
     RunSpec,
     RunStarted,
     TopologyMessage,
-    ViewersNow,
     Warmup,
 )
+from edgebed.protocol.stats import ControllerStats, LinkLoads, ViewersNow
 from edgebed_services.controller.controller import Controller
 from edgebed_services.controller.fleet import Fleet
 from edgebed_services.controller.mailboxes import Mailboxes

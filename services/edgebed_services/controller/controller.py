@@ -14,18 +14,9 @@ from pydantic import ValidationError
 from edgebed.errors import PolicyError, UserError
 from edgebed.model.layout import ORIGIN
 from edgebed.model.plan import Request
-from edgebed.protocol.messages import (
-    Advance,
-    CatalogMessage,
-    FileListing,
-    NodeConditions,
-    Placement,
-    RunSpec,
-    RunStarted,
-    Setup,
-    ViewersNow,
-    Warmup,
-)
+from edgebed.protocol.catalog_message import CatalogMessage, FileListing
+from edgebed.protocol.messages import Advance, NodeConditions, Placement, RunSpec, RunStarted, Setup, Warmup
+from edgebed.protocol.stats import ViewersNow
 from edgebed.traces.workload import MAX_SLOTS
 from edgebed_services.allowed_policies import parse_allowed
 from edgebed_services.controller.clock import Clock

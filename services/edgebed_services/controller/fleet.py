@@ -11,7 +11,8 @@ from edgebed.core.policy_view import Network
 from edgebed.errors import UserError
 from edgebed.model.catalog import Audience
 from edgebed.model.link_load import LinkLoad
-from edgebed.protocol.messages import LinkLoads, NodeConditions, Placement, Report, Setup, Tape
+from edgebed.protocol.messages import NodeConditions, Placement, Report, Setup, Tape
+from edgebed.protocol.stats import LinkLoads
 from edgebed_services.controller.node_client import WORK_WITHIN_S, NodeClient
 from edgebed_services.web.refusal import Refusal
 

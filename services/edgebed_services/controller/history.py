@@ -7,7 +7,8 @@ from dataclasses import asdict
 from time import time
 from urllib.parse import unquote
 
-from edgebed.protocol.messages import LATEST_TIME, Report
+from edgebed.protocol.fields import LATEST_TIME
+from edgebed.protocol.messages import Report
 from edgebed_services.controller.clock import Clock
 from edgebed_services.controller.fleet import LogPositions
 from edgebed_services.controller.journal import REQUESTS_KEPT, Journal, Logged

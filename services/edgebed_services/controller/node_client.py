@@ -15,7 +15,8 @@ from edgebed.core.policy_view import Holdings
 from edgebed.model.catalog import Catalog
 from edgebed.model.layout import ORIGIN
 from edgebed.protocol.cache_status import serving_cache
-from edgebed.protocol.messages import NodeAddress, NodeStats, Placement, Report, ReportRequest, Setup
+from edgebed.protocol.messages import NodeAddress, Placement, Report, ReportRequest, Setup
+from edgebed.protocol.stats import NodeStats
 from edgebed_services.web.refusal import Refusal
 
 ANSWER_WITHIN_S = 2.0

@@ -10,7 +10,8 @@ from fastapi import FastAPI
 from edgebed.model.layout import ORIGIN
 from edgebed.model.scenario import build_scenario
 from edgebed.model.topology import leaves_first
-from edgebed.protocol.messages import CatalogMessage, NodeAddress, RunSpec
+from edgebed.protocol.catalog_message import CatalogMessage
+from edgebed.protocol.messages import NodeAddress, RunSpec
 from edgebed.traces.workload import with_room_for_files, workload_or_synthetic
 from edgebed.units import parse_bytes
 from edgebed_services.controller.app import controller_app

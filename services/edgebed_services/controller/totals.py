@@ -1,7 +1,7 @@
 """Adds the nodes' counts up."""
 
 from edgebed.model.counters import Counters
-from edgebed.protocol.messages import ControllerStats
+from edgebed.protocol.stats import ControllerStats
 from edgebed.results.figures import ratio
 from edgebed_services.controller.controller import Controller
 from edgebed_services.web.punctuality import THIS_PROCESS

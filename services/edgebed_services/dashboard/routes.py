@@ -14,8 +14,10 @@ from edgebed.errors import UserError
 from edgebed.model.settings import Settings
 from edgebed.plugins import registry
 from edgebed.plugins.policy import Policy
-from edgebed.protocol.messages import ControllerStats, TitleId, authorization
+from edgebed.protocol.fields import TitleId
+from edgebed.protocol.messages import authorization
 from edgebed.protocol.playlists import SUFFIX
+from edgebed.protocol.stats import ControllerStats
 from edgebed_services.controller.controller import Controller
 from edgebed_services.controller.node_client import NodeClient, Probe
 from edgebed_services.controller.totals import totals

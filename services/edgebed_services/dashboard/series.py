@@ -6,7 +6,7 @@ from time import time
 
 from pydantic import BaseModel
 
-from edgebed.protocol.messages import LATENCY_BOUNDS_MS, ControllerStats
+from edgebed.protocol.stats import LATENCY_BOUNDS_MS, ControllerStats
 
 INTERVAL_S = 2.0
 POINTS = 150

@@ -8,7 +8,8 @@ from fastapi.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from edgebed.model.catalog import MAX_ID_LENGTH
-from edgebed.protocol.messages import NodeConditions, NodeStats, Setup
+from edgebed.protocol.messages import NodeConditions, Setup
+from edgebed.protocol.stats import NodeStats
 from edgebed_services.node.content_route import PREFIX
 from edgebed_services.node.service import NodeService
 from edgebed_services.web.api import new_api

@@ -10,7 +10,9 @@ from pydantic import ValidationError
 from edgebed.errors import UserError
 from edgebed.model.events import Conditions
 from edgebed.model.layout import ORIGIN
-from edgebed.protocol.messages import NodeStats, Role, Setup
+from edgebed.protocol.fields import Role
+from edgebed.protocol.messages import Setup
+from edgebed.protocol.stats import NodeStats
 from edgebed_services.node.content_route import ContentRoute
 from edgebed_services.node.tally import Tally
 from edgebed_services.web.host_names import HostNames

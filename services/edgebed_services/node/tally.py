@@ -6,7 +6,7 @@ from secrets import token_hex
 from typing import Any
 
 from edgebed.model.counters import Counters
-from edgebed.protocol.messages import LATENCY_BOUNDS_MS
+from edgebed.protocol.stats import LATENCY_BOUNDS_MS
 
 
 class Tally:

@@ -2,7 +2,7 @@
 
 from starlette.types import ASGIApp
 
-from edgebed.protocol.messages import FileListing
+from edgebed.protocol.catalog_message import FileListing
 from edgebed_services.node.app import node_api, with_content_route
 from edgebed_services.origin.service import OriginService
 

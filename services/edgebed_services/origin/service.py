@@ -7,9 +7,11 @@ from edgebed.errors import UserError
 from edgebed.model.catalog import Catalog, ChunkId, stable_hash
 from edgebed.model.counters import EDGE, Counters
 from edgebed.model.layout import ORIGIN
+from edgebed.protocol.catalog_message import FileListing
 from edgebed.protocol.content_folder import ContentFolder, FileChanged, Listed
 from edgebed.protocol.generated_content import chunk_body
-from edgebed.protocol.messages import FileListing, NodeStats, Setup
+from edgebed.protocol.messages import Setup
+from edgebed.protocol.stats import NodeStats
 from edgebed_services.node.content_route import ContentRoute, Via
 from edgebed_services.node.service import NodeService
 from edgebed_services.node.tally import Tally

@@ -6,7 +6,7 @@ from itertools import accumulate
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
-from edgebed.protocol.messages import LATENCY_BOUNDS_MS, ControllerStats, NodeStats
+from edgebed.protocol.stats import LATENCY_BOUNDS_MS, ControllerStats, NodeStats
 
 _SOURCES = ("here", "parent_cache", "origin", "error")
 _CACHE_COUNTERS = {

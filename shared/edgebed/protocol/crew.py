@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from edgebed.model.settings import Settings
-from edgebed.protocol.messages import Count
+from edgebed.protocol.fields import Count
 
 LEADER = 1
 LONGEST_WAIT_S = 1.0  # for mail; so a generator that is well is never silent for longer

@@ -19,7 +19,8 @@ from edgebed.model.plan import Request
 from edgebed.model.scenario import VIEWER_SETTINGS, Scenario
 from edgebed.model.topology import Topology
 from edgebed.model.videos import VideoCatalog
-from edgebed.protocol.messages import CatalogMessage, RunSpec
+from edgebed.protocol.catalog_message import CatalogMessage
+from edgebed.protocol.messages import RunSpec
 from edgebed.traces.datasets import DownloadError
 from edgebed.traces.load import fitted, sample_notes, trace_for
 from edgebed.traces.regions import assign_regions

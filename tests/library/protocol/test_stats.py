@@ -1,6 +1,6 @@
 import pytest
 
-from edgebed.protocol.messages import NodeStats
+from edgebed.protocol.stats import NodeStats
 
 
 def stats(*latency_counts):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from edgebed.protocol.messages import ControllerStats
+from edgebed.protocol.stats import ControllerStats
 from edgebed.traces.workload import Workload
 from edgebed_services.dashboard.series import Series, quantile
 from tests.live import ask, get, start_run, web
