@@ -66,7 +66,10 @@ def _member(kind: Object, name: str) -> Any:
 
 @cache
 def _dispatcher(function: Any) -> Any:
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function)
+    """To load code from disk, numba imports each function's module. A plug-in file has none, so copies name this."""
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    copy.__module__, copy.__kwdefaults__ = __name__, function.__kwdefaults__
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(copy)
 
 
 def _compiled(function: Any) -> Any:

@@ -101,6 +101,16 @@ def test_the_example_plug_in_gets_the_fast_path():
     require_the_same(workload(3, edge_capacity=150), f"{ROOT}/examples/clock.py:Clock")
 
 
+def test_a_plug_in_file_is_still_compiled_when_a_later_process_finds_it_in_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("EDGEBED_COMPILE", "always")
+    scenario = "edgebed.build_scenario(trace='synthetic', limit=100)"
+    code = f"import sys, edgebed; print(*edgebed.simulate({scenario}, sys.argv[1]).results[0].warnings)"
+    command = [sys.executable, "-c", code, f"{ROOT}/examples/clock.py:Clock"]
+    assert [subprocess.check_output(command, text=True) for _ in range(2)] == ["\n", "\n"]
+    assert list(tmp_path.rglob("*.nbc"))
+
+
 def test_a_rule_that_cannot_be_compiled_runs_interpreted_and_says_why():
     code = (ROOT / "examples" / "clock.py").read_text().replace("= Counts()", "= Counts()\n        self.log = {}")
     Path("logs.py").write_text(
