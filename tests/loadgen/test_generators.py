@@ -31,6 +31,7 @@ def lead(testbed, **settings):
 
 def test_viewers_of_all_generators_merge_into_one_result(testbed):
     videos = {"viewers": True, "ladder": "8,16", "segment": "200ms", "video_length": "600ms", "abr": "fixed:0"}
+    videos["buffer"] = videos["segment"]  # with more, how far a viewer fetches past its end depends on the timing
     with second_generator(testbed) as second:
         workload, (result, again), problem = lead(testbed, limit=60, rate=60, policies=["lru", "fifo"], **videos)
         assert (second.wait(10), problem, result.status, again.status) == (0, None, "complete", "complete")
