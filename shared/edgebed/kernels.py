@@ -41,29 +41,29 @@ class Kernel(Generic[Given, Returned]):
     """
 
     def __init__(self, function: Callable[Given, Returned]) -> None:
-        self._function, self._spent_s = function, 0.0
+        self.py_func, self._spent_s = function, 0.0
 
     def __call__(self, *given: Given.args, **named: Given.kwargs) -> Returned:
         setting, enough_s = compile_setting(), _WITH_NUMBA_LOADED_S if "numba" in sys.modules else COMPILE_AFTER_S
         if setting == "always" or (setting == "auto" and self._spent_s >= enough_s):
             arguments = [np.asarray(each) if type(each) is memoryview else each for each in given]
-            return self._compiled(*arguments, **named)
+            return self.compiled(*arguments, **named)
         started = thread_time()
         try:
-            return self._function(*given, **named)
+            return self.py_func(*given, **named)
         finally:
             self._spent_s += thread_time() - started
 
     @cached_property
-    def _compiled(self) -> Callable[..., Returned]:
+    def compiled(self) -> Callable[..., Returned]:
         try:
             from numba import njit
         except ImportError:
-            return self._function
-        _teach_numba_what_is_named_in(self._function)
-        compiled: Callable[..., Returned] = njit(nogil=True)(self._function)
+            return self.py_func
+        _teach_numba_what_is_named_in(self.py_func)
+        compiled: Callable[..., Returned] = njit(nogil=True)(self.py_func)
         with suppress(RuntimeError):  # no folder can be written to
-            compiled = njit(nogil=True, cache=True)(self._function)
+            compiled = njit(nogil=True, cache=True)(self.py_func)
         return compiled
 
 
@@ -92,6 +92,19 @@ def interpreted(method: _Function) -> _Function:
 
 def is_interpreted(method: object) -> bool:
     return method in _INTERPRETED
+
+
+def globals_for_numba(method: FunctionType) -> dict[str, Any]:
+    """Lets a `@compilable` method call the kernels that it names, and edgebed's own plain functions."""
+    named = {name: method.__globals__.get(name) for name in method.__code__.co_names}
+    for each in named.values():
+        if isinstance(each, FunctionType) and each.__module__ == method.__module__ and is_built_in(each):
+            _teach_numba(each)
+    return method.__globals__ | {name: each.compiled for name, each in named.items() if isinstance(each, Kernel)}
+
+
+def is_built_in(code: type | FunctionType) -> bool:
+    return code.__module__.startswith("edgebed.")
 
 
 def _teach_numba_what_is_named_in(function: Any) -> None:

@@ -68,9 +68,6 @@ class ArraySizes(ArrayStructure, MutableMapping[ChunkId, int]):
             for chunk in list(self):
                 self.pop(chunk, 0)
 
-    def absent(self, chunks: Ints) -> Ints:
-        return chunks.compress(np.asarray(self._sizes)[chunks] == 0)
-
 
 @compilable
 class ArrayQueue(ArrayStructure):
@@ -158,6 +155,12 @@ class OrderedSizes(ArrayQueue, ArraySizes):
 
     def pop(self, chunk: ChunkId, default: Any = -1) -> Any:
         return self.take(chunk) if chunk in self else default
+
+    def as_array(self) -> Ints:
+        chunks, chunk = np.empty(self._count, np.int64), self._first
+        for place in range(self._count):
+            chunks[place], chunk = chunk, self._newer[chunk]
+        return chunks
 
     def all_but(self, kept: Iterable[ChunkId]) -> list[ChunkId]:
         for chunk in kept:

@@ -8,7 +8,8 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from edgebed.compiled.node import CannotCompileError, CompiledAgingNode, CompiledNode
+from edgebed.compiled.machine import CannotCompileError
+from edgebed.compiled.node import CompiledAgingNode, CompiledNode
 from edgebed.compiled.packed_catalog import PackedCatalog
 from edgebed.compiled.trial import require_the_same
 from edgebed.core.director import planning_rows
@@ -24,8 +25,8 @@ from edgebed.units import machine_memory_bytes
 
 FEWEST_CHUNKS = 1_000_000  # interpreted, so many take as long as compiling; a rule may state a `relative_cost`
 _COST_OF_AGING = 1  # it takes three times as long as lru interpreted, and longer to compile
-_FEWEST_PLANNED = 5_000_000  # chunks in all plans; the same, for the three loops of a node that is planned for
-_FEWEST_IN_A_PLAN = 150  # with fewer, a call to compiled code costs more than it saves
+_FEWEST_PLANNED = 5_000_000  # chunks in all slots' plans; the same, for the loops of all tiers
+_FEWEST_PROPOSED = 50_000  # requests; the same, with a planner in that loop
 _ROW_BYTES = 64  # the most that a built-in rule keeps for a chunk, but for lhd
 _REQUESTS_SAMPLED = 10_000
 
@@ -40,11 +41,26 @@ def is_worth_compiling(workload: Workload, policy: Policy) -> bool:
     if policy.readahead_in(network) or network.is_interwoven:
         return False
     if policy.planner and _is_planned(network, policy):
-        return is_compilable(policy.planner.cls) and _has_large_plans(workload, network, policy)
+        return runs_in_tiers(workload, policy) and _has_much_planning(workload, network, policy)
     cost = max(getattr(part.cls, "relative_cost", 1) for part in policy.parts) + (
         _COST_OF_AGING if network.terms else 0
     )
     return _chunks_asked(workload) * cost >= FEWEST_CHUNKS
+
+
+def runs_in_tiers(workload: Workload, policy: Policy) -> bool:
+    """Whether, if it is compiled, plans are applied and requests served by the one loop of all caches."""
+    network = workload.network()
+    if not (policy.planner and _is_planned(network, policy) and all(part.is_built_in for part in policy.parts)):
+        return False
+    is_plain = not (network.terms or workload.scenario.events or network.is_interwoven or policy.readahead_in(network))
+    asks_for_wholes = workload.spans(slice(0)) is None and workload.trace.passes is None
+    is_proposed = policy.rule.cls is getattr(policy.planner.cls, "takes_proposals", None)
+    return (
+        (is_compilable(policy.planner.cls) or is_proposed)
+        and (is_plain and network.store_prefetches == "edge" and len(network.servers) == len(network.caches))
+        and (asks_for_wholes and network.catalog.segment_places is None)
+    )
 
 
 def _is_planned(network: Network, policy: Policy) -> bool:
@@ -55,15 +71,13 @@ def _is_planned(network: Network, policy: Policy) -> bool:
     return not (only_advises and only_advises(network, policy.options))
 
 
-def _has_large_plans(workload: Workload, network: Network, policy: Policy) -> bool:
-    """Whether whole plans, once in each slot that has requests, are worth compiling."""
-    if network.terms or workload.scenario.events or network.store_prefetches != "edge":
-        return False
+def _has_much_planning(workload: Workload, network: Network, policy: Policy) -> bool:
+    if policy.cadence == "between-requests":
+        return len(workload) >= _FEWEST_PROPOSED
     catalog, slots = network.catalog, len(planning_rows(workload.trace.times, network.slot_s, "each-slot"))
     mean_bytes = catalog.total_bytes / catalog.chunk_counts.sum()
     held = sum(min(cache.capacity_bytes, catalog.total_bytes) for cache in network.servers) / max(mean_bytes, 1)
-    is_large = held >= _FEWEST_IN_A_PLAN * len(network.servers) and slots * held >= _FEWEST_PLANNED
-    return bool(is_large) and all(part.is_built_in for part in policy.parts[1:])
+    return bool(slots * held >= _FEWEST_PLANNED)
 
 
 def for_compiling(workload: Workload, policy: Policy) -> tuple[Workload, Callable[[str | None], NewNode]]:
@@ -87,13 +101,16 @@ def for_compiling(workload: Workload, policy: Policy) -> tuple[Workload, Callabl
         raise CannotCompileError("its tables might not fit this machine's memory")
     is_dense = asked * min(shares, default=1) >= catalog.chunk_count
     first_at: dict[str | None, CompiledNode] = {}
+    is_in_tiers = runs_in_tiers(workload, policy)
 
     def new_node(
         site: str | None, catalog: Catalog, capacity_bytes: int, rule: EvictionRule, spec: str, *terms: TitleTerms
     ) -> Node:
-        if not capacity_bytes:
-            return Node(catalog, capacity_bytes, rule, spec)
         arguments = catalog, capacity_bytes, rule, spec
+        if is_in_tiers and site is not None:
+            return CompiledNode(*arguments).lay_out(is_dense and capacity_bytes > 0, is_planned=True)
+        if not capacity_bytes:
+            return Node(*arguments)
         node = CompiledAgingNode(*arguments, *terms) if terms else CompiledNode(*arguments)
         node.compile(is_dense, first_at.get(site), is_planned=_is_planned(network, policy))
         if site in sharing:

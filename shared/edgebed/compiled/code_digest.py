@@ -27,7 +27,7 @@ def names_in(code: CodeType) -> list[str]:
 @cache
 def assigned_by(cls: type) -> set[str]:
     """The attributes to which its methods assign, once it has been set up."""
-    later = (method for method in methods_of(cls) if method.__name__ not in ("__init__", "compile", "_lay_out"))
+    later = (method for method in methods_of(cls) if method.__name__ not in ("__init__", "compile", "lay_out", "_lay_out"))
     return {step.argval for method in later for step in dis.get_instructions(method) if step.opname == "STORE_ATTR"}
 
 
@@ -63,6 +63,7 @@ def _text_of(value: Any, names: list[str], seen: set[int]) -> str:
     function = getattr(value, "py_func", value)  # of what numba has compiled
     if not isinstance(function, FunctionType):
         return str(name)
+    function = when_compiled(function)
     names, enclosed = names_in(function.__code__), [cell.cell_contents for cell in function.__closure__ or ()]
     # Compiled code calls a plain function only if numba knows it, and most of those that it knows are numpy's.
     named = [function.__globals__.get(each) for each in names if not _is_a_librarys(function.__globals__.get(each))]

@@ -1,4 +1,4 @@
-"""Compiles a node's loop with its rule, or finds it on disk."""
+"""Compiles the loop of a node with its rule, or of all tiers, or finds it on disk."""
 
 import re
 from collections.abc import Callable
@@ -40,32 +40,33 @@ def _drive_in_time(node: Any, chunks: Any, times_us: Any, verdicts: Any) -> Any:
         verdicts[place] = node._look_up(chunks[place], times_us[place])
 
 
-def _drive_keeping(node: Any, chunks: Any) -> Any:
-    node._keep_only(chunks)
+def _play_slot(tiers: Any, planned: Any, plans: Any, titles: Any, regions: Any, hops: Any) -> Any:
+    tiers.play_slot(planned, plans, titles, regions, hops)
 
 
-def _drive_taking_in(node: Any, chunks: Any) -> Any:
-    node._take_in(chunks)
+def _play(tiers: Any, titles: Any, regions: Any, hops: Any, times: Any, users: Any) -> Any:
+    tiers.play(titles, regions, hops, times, users)
 
 
+_WHOLES, _BYTES = types.int64[::1], types.int8[::1]
 _DRIVES: dict[str, tuple[Callable[..., Any], list[Any]]] = {
-    "_take": (_drive, [types.int64[::1]]),
-    "_look_up": (_drive_in_time, [types.int64[::1], types.int8[::1]]),
-    "_keep_only": (_drive_keeping, []),
-    "_take_in": (_drive_taking_in, []),
+    "_take": (_drive, [_WHOLES, _WHOLES]),
+    "_look_up": (_drive_in_time, [_WHOLES, _WHOLES, _BYTES]),
+    "play_slot": (_play_slot, [_WHOLES, types.int64[:, ::1], _WHOLES, _WHOLES, _BYTES]),
+    "play": (_play, [_WHOLES, _WHOLES, _BYTES, types.float64[::1], _WHOLES]),
 }
-"""By the node's method that each calls, with the arrays that it takes after the chunks."""
+"""By the method that each calls, with the arrays that it takes."""
 
 
 @cache
 def loop_for(kind: Object, name: str) -> Callable[..., None]:
-    """Takes a node's address, some chunks, and the further arrays of that method's function above."""
+    """Takes an object's address, and the arrays of that method's function above."""
     function, arrays = _DRIVES[name]
     # A function of its own name has its own files in numba's cache, so processes cannot mix two rules up.
     drive = FunctionType(function.__code__, globals())
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     drive.__qualname__ = f"drive{name}_{sha256(kind.name.encode() + sources).hexdigest()[:24]}"
-    signature = (kind, types.int64[::1], *arrays)
+    signature = (kind, *arrays)
     try:
         try:
             dispatcher = njit(cache=True, nogil=True)(drive)

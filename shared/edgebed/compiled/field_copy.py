@@ -11,7 +11,7 @@ from struct import Struct
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import from_dtype, types
+from numba import from_dtype, typeof, types
 
 from edgebed.compiled.code_digest import assigned_by, methods_of, text_of_class
 from edgebed.compiled.object_types import SHAPES, Column, Object, callback_field
@@ -20,6 +20,7 @@ from edgebed.plugins.registry import is_compilable
 
 _SCALARS = {bool: (types.boolean, "?7x"), int: (types.int64, "q"), float: (types.float64, "d")}
 """Each with its type when compiled, and how `struct` writes it as a word."""
+_WITH_WHOLE_ARRAYS = ("edgebed.placement.", "edgebed.model.proposal")
 
 
 class _Numbers(NamedTuple):
@@ -72,7 +73,7 @@ class FieldCopy:
             shape, values, attributes = {}, list[int](), dict(_attributes(owner))
             numbers = [name for name, value in attributes.items() if type(value) in _SCALARS]
             for name in dict.fromkeys([*numbers, *attributes]):
-                if field := self._field(attributes[name]):
+                if field := self._field(attributes[name], cls.__module__.startswith(_WITH_WHOLE_ARRAYS)):
                     shape[name] = len(values), field[0]
                     values += field[1]
             for method in filter(is_interpreted, methods_of(cls)):
@@ -95,10 +96,17 @@ class FieldCopy:
             self._laid_out[id(owner)] = Object(name), words.ctypes.data
         return self._laid_out[id(owner)]
 
-    def _field(self, value: Any) -> tuple[Any, list[int]] | None:
-        """Its type and its words. Those of a number are written by `copy_in`."""
+    def _field(self, value: Any, is_whole: bool) -> tuple[Any, list[int]] | None:
+        """Its type and its words. Those of a number are written by `copy_in`.
+
+        An array that `is_whole` has all that numba has of numpy. Any other is a column, which checks each index.
+        """
         if type(value) in _SCALARS:
             return _SCALARS[type(value)][0], [0]
+        if is_whole and (isinstance(value, np.ndarray) or _is_of_arrays(value)):
+            self._words.append(value)
+            arrays = [value] if isinstance(value, np.ndarray) else value
+            return typeof(value), [word for each in arrays for word in _words_of(each)]
         if isinstance(value, memoryview | array | np.ndarray) and (cells := np.asarray(value)).ndim == 1:
             stride = (value.strides or (0,))[0] if isinstance(value, memoryview) else cells.strides[0]
             if cells.dtype not in (np.int32, np.int64, np.float32, np.float64):
@@ -107,13 +115,27 @@ class FieldCopy:
             column = Column(from_dtype(cells.dtype), stride, counts_from_the_end=not isinstance(value, memoryview))
             self._words.append(value)
             return column, [cells.ctypes.data, len(cells)]
-        if isinstance(value, tuple) and value and all(is_compilable(type(each)) for each in value):
+        if isinstance(value, tuple | list) and value and all(is_compilable(type(each)) for each in value):
             kinds, addresses = zip(*map(self._lay_out, value), strict=True)
-            return (types.UniTuple(kinds[0], len(kinds)), list(addresses)) if len(set(kinds)) == 1 else None
+            if len(set(kinds)) > 1:
+                return None
+            if isinstance(value, tuple):
+                return types.UniTuple(kinds[0], len(kinds)), list(addresses)
+            self._words.append(cells := np.array(addresses, np.int64))
+            return Column(kinds[0], cells.itemsize, counts_from_the_end=True), [cells.ctypes.data, len(cells)]
         if is_compilable(type(value)):
             kind, address = self._lay_out(value)
             return kind, [address]
         return None
+
+
+def _is_of_arrays(value: object) -> bool:
+    return isinstance(value, tuple) and bool(value) and all(isinstance(each, np.ndarray) for each in value)
+
+
+def _words_of(cells: np.ndarray[Any, Any]) -> list[int]:
+    """As numba lays an array out. The first two say that nobody owns it, so no references are counted."""
+    return [0, 0, cells.size, cells.itemsize, cells.ctypes.data, *cells.shape, *cells.strides]
 
 
 def _attributes(owner: Any) -> Iterator[tuple[str, object]]:

@@ -1,8 +1,6 @@
 """A node that serves arrays of requests with compiled code. All else runs as ever, on the same columns."""
 
 from array import array
-from collections.abc import Callable, Iterable
-from threading import Lock, Thread
 from typing import Any, Self, cast
 
 import numpy as np
@@ -10,21 +8,18 @@ from numpy.typing import NDArray
 
 from edgebed.compiled.array_structures import ARRAY_VERSIONS, ArraySizes, ArrayStructure, OrderedSizes
 from edgebed.compiled.columns import Field, lay_out
+from edgebed.compiled.machine import CannotCompileError, Machine
 from edgebed.compiled.packed_catalog import PackedCatalog
 from edgebed.core.aging_node import AgingNode, Unheard
 from edgebed.core.copies import Copies
 from edgebed.core.node import Node
 from edgebed.core.policy_view import Holdings
-from edgebed.errors import PolicyError
 from edgebed.eviction.structures import Bag
 from edgebed.model.catalog import Catalog, ChunkId, Ints
 from edgebed.model.counters import Counters
-from edgebed.model.plan import Plan
 from edgebed.plugins.registry import compilable, is_compilable
 
 _MOST_IN_A_GROUP = 64  # at least what the compiler's loop hands over at once
-
-_COMPILING = Lock()
 
 compilable(Holdings)
 compilable(Counters)
@@ -32,44 +27,39 @@ compilable(Copies)
 compilable(Unheard)
 
 
-class CannotCompileError(Exception):
-    pass
-
-
 @compilable
 class CompiledNode(Node):
     cost_of_one_lookup = 16
-    _steps: tuple[str, ...] = ("_take", "_keep_only", "_take_in")
-    """What runs compiled: the first always, the others if it is planned for."""
+    _step = "_take"
 
     def compile(self, is_dense: bool, beside: "CompiledNode | None" = None, *, is_planned: bool = False) -> Self:
         """`is_dense` says that most of the catalogue's chunks will be asked for, or lie near one that is.
 
         `beside` has the same rule and is never asked for this node's chunks, so one table serves both.
         """
+        self.lay_out(is_dense, beside, is_planned=is_planned)
+        # A call to a built-in rule soon returns, unless the rule says that it is slow.
+        may_take_long = not type(self._rule).__module__.startswith("edgebed.") or hasattr(self._rule, "relative_cost")
+        self._machine = Machine(self, self._step, self._policy, may_take_long=may_take_long)
+        return self
+
+    def lay_out(self, is_dense: bool, beside: "CompiledNode | None" = None, *, is_planned: bool = False) -> Self:
+        """Enough for a node that runs in the loop of Tiers."""
         catalog, rule = self.catalog, self._rule
         assert isinstance(catalog, PackedCatalog)
         # Compiled code cannot call a field, so this class's methods stand in for the hooks.
         del self._on_miss, self._admit, self.on_drop
         self._own_rule = rule
-        # A call to a built-in rule soon returns, unless the rule says that it is slow.
-        self._may_take_long = not type(rule).__module__.startswith("edgebed.") or hasattr(rule, "relative_cost")
         self._listener, self._gate = (
             cast(Any, rule) if hasattr(rule, hook) else _NoHooks() for hook in ("on_miss", "admit")
         )
-        self.missed, self.miss_count = _Positions(), 0
+        self.missed: Any = _Positions()
+        self.miss_count = 0
         try:
             # A bag's columns go by place, not by chunk.
             has_bag = any(isinstance(each, Bag) for each in vars(rule).values())
             table = None if beside is None or has_bag else beside.table
             self._lay_out(OrderedSizes() if is_planned else ArraySizes(), catalog.chunk_count, is_dense, table)
-            from edgebed.compiled.compiler import loop_for
-            from edgebed.compiled.field_copy import FieldCopy
-
-            with _COMPILING:
-                self._field_copy = FieldCopy(self)
-                steps = self._steps if is_planned else self._steps[:1]
-                self._loops = {step: loop_for(self._field_copy.kind, step) for step in steps}
         except Exception as error:
             raise CannotCompileError(str(error) or repr(error)) from error
         return self
@@ -78,55 +68,19 @@ class CompiledNode(Node):
         if self._rule is not self._own_rule:  # a plan has pinned chunks
             return super().serve_array(chunks)
         positions, self.miss_count = np.empty(len(chunks), np.int64), 0
-        self._run("_take", chunks, positions)
+        self._machine.run(np.ascontiguousarray(chunks, np.int64), positions)
         return positions[: self.miss_count]
 
-    def lacking(self, chunks: Iterable[ChunkId]) -> Any:
-        """As `_wanted_by`, it gives a memoryview, which serves as a list and as an array."""
-        return cast(ArraySizes, self.held).absent(np.asarray(chunks, np.int64)).data
-
-    def _wanted_by(self, plan: Plan) -> Any:
-        chunks = cast(PackedCatalog, self.catalog).chunks_as_array(np.asarray(plan.titles, np.int64), plan.part)
-        return (np.append(chunks, plan.chunks) if plan.chunks else chunks).data
+    def take_one(self, chunk: ChunkId) -> bool:
+        """Returns whether it was a hit."""
+        self.missed.count = 0
+        self._take((chunk,), self.missed)
+        return not self.missed.count
 
     def _all_but(self, chunks: list[ChunkId]) -> list[ChunkId]:
         held: Any = self.held
         others: list[ChunkId] = held.all_but(chunks)
         return others
-
-    def _for_many(self, step: Callable[[list[ChunkId]], None], chunks: list[ChunkId]) -> None:
-        if step.__name__ in self._loops and self._rule is self._own_rule:
-            self._run(step.__name__, chunks)
-        else:
-            step(chunks)
-
-    def _run(self, step: str, chunks: Any, *columns: NDArray[Any]) -> None:
-        arguments = self._field_copy.address, np.ascontiguousarray(chunks, np.int64), *columns
-        try:
-            self._field_copy.copy_in()
-            if self._may_take_long:
-                self._run_beside(self._loops[step], arguments)
-            else:
-                self._loops[step](*arguments)
-        except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
-        self._field_copy.copy_back()
-
-    def _run_beside(self, loop: Callable[..., None], arguments: tuple[Any, ...]) -> None:
-        """Compiled code hears no signal. This thread does while it waits, so Ctrl-C stops even an endless loop."""
-        errors: list[Exception] = []
-
-        def run(kept_alive: object) -> None:
-            try:
-                loop(*arguments)
-            except Exception as error:
-                errors.append(error)
-
-        thread = Thread(target=run, args=(self,), daemon=True)
-        thread.start()
-        thread.join()
-        if errors:
-            raise errors[0]
 
     def _on_miss(self, chunk: ChunkId, size: int) -> None:
         self._listener.on_miss(chunk, size)
@@ -158,8 +112,7 @@ class CompiledNode(Node):
 
 @compilable
 class CompiledAgingNode(CompiledNode, AgingNode):
-    _steps = ("_look_up",)
-    lacking, _wanted_by = AgingNode.lacking, AgingNode._wanted_by
+    _step = "_look_up"
 
     def compile(self, is_dense: bool, beside: "CompiledNode | None" = None, *, is_planned: bool = False) -> Self:
         del self._on_skip
@@ -169,7 +122,8 @@ class CompiledAgingNode(CompiledNode, AgingNode):
     def _look_up_all(self, chunks: Ints, times_us: Ints) -> NDArray[np.int8]:
         if self._rule is not self._own_rule:
             return super()._look_up_all(chunks, times_us)
-        self._run("_look_up", chunks, times_us, verdicts := np.empty(len(chunks), np.int8))
+        verdicts = np.empty(len(chunks), np.int8)
+        self._machine.run(np.ascontiguousarray(chunks, np.int64), times_us, verdicts)
         return verdicts
 
     def _on_skip(self, chunk: ChunkId) -> None:

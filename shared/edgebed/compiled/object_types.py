@@ -30,15 +30,17 @@ from numba.extending import (
     unbox,
 )
 
-from edgebed.kernels import is_interpreted, when_compiled
+from edgebed.compiled.linked_only import LinkedOnly
+from edgebed.kernels import globals_for_numba, is_built_in, is_interpreted, when_compiled
 
 WORD = ir.IntType(64)
 _PREFETCH = "llvm.prefetch.p0"
+_TOO_LARGE_TO_INLINE = ("edgebed.placement.", "edgebed.compiled.tiers")  # as one function, they take minutes
 _BYTE_POINTER = ir.IntType(8).as_pointer()
 
 
 class Column(types.Type):
-    """Numbers that lie a fixed stride apart. Its two words are the first one's address, and how many there are."""
+    """Numbers or objects that lie a fixed stride apart. Its two words are the first one's address, and how many there are."""
 
     def __init__(self, item: Any, stride: int, *, counts_from_the_end: bool) -> None:
         self.item, self.stride, self.counts_from_the_end = item, stride, counts_from_the_end
@@ -73,9 +75,11 @@ def _member(kind: Object, name: str) -> Any:
 def _dispatcher(function: Any) -> Any:
     """To load code from disk, numba imports each function's module. A plug-in file has none, so copies name this."""
     function = when_compiled(function)
-    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    copy = FunctionType(function.__code__, globals_for_numba(function), None, function.__defaults__, function.__closure__)
     copy.__module__, copy.__kwdefaults__ = __name__, function.__kwdefaults__
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(copy)
+    pipeline = {"pipeline_class": LinkedOnly} if is_built_in(function) else {}
+    is_inlined = not function.__module__.startswith(_TOO_LARGE_TO_INLINE)
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=is_inlined, **pipeline)(copy)
 
 
 def _compiled(function: Any) -> Any:
@@ -89,9 +93,9 @@ def _signature(typing: Any, function: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _call(context: Any, builder: Any, function: Any, signature: Any, values: Any) -> Any:
-    call = context.get_function(_compiled(function), signature)
-    context.add_linking_libs(getattr(call, "libs", ()))
-    return call(builder, values)
+    compiled = _dispatcher(function).overloads[signature.args]
+    context.add_linking_libs([compiled.library])
+    return context.call_internal(builder, compiled.fndesc, signature, values)
 
 
 def callback_field(method: Any) -> str:
@@ -191,6 +195,8 @@ def _cell(context: Any, builder: Any, column: Column, words: Any, index: Any, *,
 
 
 def _wide(column: Column) -> Any:
+    if isinstance(column.item, Object):
+        return column.item
     return types.int64 if isinstance(column.item, types.Integer) else types.float64
 
 
@@ -209,6 +215,8 @@ def _write(typing: Any, column: Any, index: Any, value: Any) -> Any:
         builder.store(narrowed, _cell(context, builder, column, *values[:2]))
         return context.get_dummy_value()
 
+    if isinstance(column.item, Object):
+        raise TypingError("a list of objects is changed")
     if not _is_kept_whole(value, column.item):
         raise TypingError("a fraction is stored among whole numbers")
     return types.none(column, types.int64, _wide(column)), generate

@@ -1,17 +1,15 @@
 """A catalogue whose chunks are numbered without gaps, so that they can index arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from edgebed.model.catalog import NO_SEGMENT, Catalog, ChunkId, Ints, Part, Span, expand
+from edgebed.model.catalog import NO_SEGMENT, Catalog, ChunkId, Ints, Span
 from edgebed.plugins.registry import compilable
 
 _SAMPLES_PER_TITLE = 4
-_MOST_SIZES_LISTED = 2**22
 
 
 @compilable
@@ -55,37 +53,22 @@ class PackedCatalog(Catalog):
     def chunk_of(self, title: int, index: int) -> ChunkId:
         return self._second_of[title] + index - 1 if index else title
 
-    def chunks_as_array(self, titles: Ints, part: Part) -> Ints:
-        """As `chunks_of`."""
-        if self.segment_places is not None and part != "whole":
-            return np.array(self.chunks_of(titles.tolist(), part), np.int64)
-        if part == "first":
-            return titles
-        # A whole title counts up from one before its second chunk, and that first number is then put right.
-        starts = self._second_chunks.take(titles) - (part == "whole")
-        counts = self._second_chunks.take(titles + 1) - starts
-        ends = counts.cumsum()
-        chunks: Ints = (starts - ends + counts).repeat(counts)
-        chunks += np.arange(len(chunks))
-        if part == "whole":
-            chunks[ends - counts] = titles
-        return chunks
+    def later_chunks(self, title: int) -> range:
+        return range(self._second_of[title], self._second_of[title + 1])
 
-    def first_chunks_in(self, chunks: Sequence[ChunkId]) -> int:
-        return int(np.count_nonzero(np.asarray(chunks) < self._titles))
+    def parts_of(self, titles: Iterable[int], has_first: bool, has_later: bool) -> list[ChunkId]:
+        """As `chunks_of`, where titles are no videos' segments."""
+        chunks = []
+        for title in titles:
+            if has_first:
+                chunks.append(title)
+            if has_later:
+                for chunk in self.later_chunks(title):
+                    chunks.append(chunk)  # noqa: PERF402 - numba's `extend` is slow to compile
+        return chunks
 
     def listed(self, titles: Ints) -> Sequence[int]:
         return titles.data
-
-    def bytes_of(self, chunks: Sequence[ChunkId]) -> int:
-        if self.chunk_count > _MOST_SIZES_LISTED:
-            return super().bytes_of(chunks)
-        return int(self._chunk_sizes.take(np.asarray(chunks, np.int64)).sum())
-
-    @cached_property
-    def _chunk_sizes(self) -> Ints:
-        chunks, sizes, _ = expand(self, np.arange(self._titles, dtype=np.int32))
-        return sizes.take(chunks.argsort())
 
     def has_chunk(self, chunk: ChunkId) -> bool:
         return 0 <= chunk < self.chunk_count

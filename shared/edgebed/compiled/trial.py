@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebed.compiled.node import CannotCompileError
+from edgebed.compiled.machine import CannotCompileError
 from edgebed.compiled.pitfalls import pitfalls_in
 from edgebed.core.aging_node import any_node
 from edgebed.core.node import NewNode

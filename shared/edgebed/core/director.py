@@ -40,7 +40,8 @@ class Planner(Protocol):
 
 
 class Director:
-    def __init__(self, network: Network, planner: Planner, policy: str) -> None:
+    def __init__(self, network: Network, planner: Planner, policy: str, *, checks_plans: bool = True) -> None:
+        self._checks_plans = checks_plans
         self.slot_number: int | None = None
         self._network = network
         self._planner = planner
@@ -136,15 +137,15 @@ class Director:
                 raise UserError(f"plan() must return None or a dict by cache name, not {type(plans).__name__}")
             if unknown := list(plans.keys() - self._top_down.keys()):
                 raise UserError(f"it planned for {unknown[0]!r}, and the caches are {', '.join(self._top_down)}")
-            catalog = self._network.catalog
-            checked = [
-                (name, checked_plan(plans[name], cache, catalog))
-                for name, cache in self._top_down.items()
-                if name in plans
-            ]
+            checked = [(name, self._checked(plans[name], name)) for name in self._top_down if name in plans]
             return self._by_server(checked) if self._sites else checked
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
+
+    def _checked(self, given: Plan | Iterable[int], name: str) -> Plan:
+        if isinstance(given, Plan) and not self._checks_plans:
+            return given
+        return checked_plan(given, self._top_down[name], self._network.catalog)
 
 
 def _hook_beside(planner: Planner, name: str, *methods: str) -> Callable[..., Any] | None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from edgebed.core.policy_view import Holdings
 from edgebed.errors import PolicyError, UserError
+from edgebed.kernels import compiled_as
 from edgebed.model.catalog import Catalog, ChunkId, Floats, Ints
 from edgebed.model.lookups import HIT, MISS, UNCACHEABLE, Verdict
 from edgebed.model.plan import Plan
@@ -212,25 +213,33 @@ class Node:
             self.advance(plan.time)
         if self.tape is not None:
             self.tape.append(plan)
+        plan = self.narrowed(plan)
         try:
-            if self._on_plan is not None and isinstance(narrower := self._on_plan(plan), Plan):
-                taken = set(narrower.titles)
-                plan = replace(plan, titles=[title for title in plan.titles if title in taken])
             if plan.additive and not (len(plan.titles) or plan.chunks or plan.pins or plan.flush):
                 return []
             wanted = self._wanted_by(plan)
             if plan.pins or (self._unpinned_bytes < self.capacity_bytes and not self._fits_unpinned(wanted)):
                 self._pin(wanted if plan.pins else [])
             if plan.flush or not plan.additive:
-                self._for_many(self._keep_only, wanted[:0] if plan.flush else wanted)
+                self._keep_only([] if plan.flush else wanted)
             elif not self.hands_up:
                 self._make_room(wanted)
             missing = self.lacking(wanted)
             if missing and not self.hands_up:
-                self._for_many(self._take_in, missing)
+                self._take_in(missing)
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
         return missing
+
+    def narrowed(self, plan: Plan) -> Plan:
+        """Shows the rule a plan, and returns as much of it as the rule takes."""
+        try:
+            if self._on_plan is not None and isinstance(narrower := self._on_plan(plan), Plan):
+                taken = set(narrower.titles)
+                return replace(plan, titles=[title for title in plan.titles if title in taken])
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+        return plan
 
     def take_prefetch(self, chunk: ChunkId, time: float) -> bool:
         """Whether it now stores a child's prefetch, of which it has no fresh copy. It decides as for any miss."""
@@ -277,11 +286,8 @@ class Node:
     def _wanted_by(self, plan: Plan) -> list[ChunkId]:
         return self.catalog.chunks_of(plan.titles, plan.part) + list(plan.chunks)
 
-    def _for_many(self, step: Callable[[list[ChunkId]], None], chunks: list[ChunkId]) -> None:
-        """Takes one of the next two steps. They are also compiled, with all that they call."""
-        step(chunks)
-
     def _keep_only(self, chunks: list[ChunkId]) -> None:
+        """This, `_make_room` and `_take_in` are also compiled, with all that they call."""
         self._drop(self._all_but(chunks))
 
     def _take_in(self, prefetched: list[ChunkId]) -> None:
@@ -318,6 +324,10 @@ class Node:
     def _room_for(self, chunk: ChunkId, size: int) -> int:
         return size
 
+    def _rooms_in_a_loop(self, chunks: Sequence[ChunkId]) -> Iterable[int]:
+        return [self._room_for(chunk, self.catalog.chunk_bytes(chunk)) for chunk in chunks]
+
+    @compiled_as(_rooms_in_a_loop)
     def _rooms_for(self, chunks: Sequence[ChunkId]) -> Iterable[int]:
         sizes = self.catalog.sizes_of(chunks)
         return map(self._room_for, chunks, sizes) if self._has_overhead else sizes
@@ -335,17 +345,17 @@ class Node:
     def _make_room(self, wanted: list[ChunkId]) -> None:
         """Evicts until all of these fit. One that the rule picks is spared: the rule sees it leave and come back."""
         needed = sum(self._rooms_for(self.lacking(wanted)))
-        keep, spared = set(wanted), {}
+        keep, spared = set(wanted), []
         while self.used_bytes + needed > self.capacity_bytes:
             dropped = self._rule.victim()
             if dropped not in self.held:
                 raise NotHeldError(dropped)
             if dropped in keep:
-                spared[dropped] = self.held.pop(dropped)
+                spared.append((dropped, self.held.pop(dropped, 0)))
                 self._rule.on_remove(dropped)
             else:
-                self.drop((dropped,))
-        for chunk, room in spared.items():
+                self._drop((dropped,))
+        for chunk, room in spared:
             self.held[chunk] = room
             self._rule.on_insert(chunk, self.catalog.chunk_bytes(chunk))
 

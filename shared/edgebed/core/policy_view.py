@@ -18,6 +18,8 @@ from edgebed.model.layout import Layout
 from edgebed.model.terms import TermsOfCaches, TitleTerms
 from edgebed.model.topology import Site, Topology
 
+NO_PARENT = -1
+
 BuildBalancer: TypeAlias = Callable[[str, int, Catalog, int], Balancer]
 """From how it is written, the number of servers, the catalogue and a seed."""
 
@@ -154,6 +156,12 @@ class Network:
     def servers(self) -> tuple[Cache, ...]:
         """Of all sites, from the leaves up. Each has a node."""
         return tuple(server for cache in self.caches for server in cache.servers)
+
+    @cached_property
+    def parents(self) -> list[int]:
+        """For each of `caches`, its parent's place there."""
+        places = {child.name: place for place, cache in enumerate(self.caches) for child in cache.children}
+        return [places.get(cache.name, NO_PARENT) for cache in self.caches]
 
     def pool(self, name: str) -> Pool:
         """That site's servers, with a new balancer."""

@@ -80,7 +80,7 @@ class Counters:
         self.prefetched_titles += is_first_chunk
 
     def count_prefetch_fills(self, size: int, first_chunks: int) -> None:
-        self.count_prefetch(size, is_first_chunk=False)
+        self.prefetch_bytes += size
         self.prefetched_titles += first_chunks
         self.fill_bytes += size
 

@@ -80,7 +80,7 @@ class Hassan:
         history = self._slots.pop(slot.number - self._window_slots, [])
         if not history and not self._flush:
             return None
-        plans = {}
+        plans, listed = {}, self._network.catalog.listed
         for cache in self._network.caches:
             titles = [request.title for request in history if request.region in cache.regions]
             part: Part = "whole" if not self._split else "first" if cache.is_edge else "rest"
@@ -88,7 +88,7 @@ class Hassan:
             if (titles or (self._flush and self._titles != "popular")) and cache.capacity_bytes:
                 self._chosen[cache.name] = self._rest(cache) if part == "rest" else self._by_quota(cache, titles, part)
             if titles or self._flush:
-                plans[cache.name] = Plan(self._chosen[cache.name].tolist(), part, flush=self._flush)
+                plans[cache.name] = Plan(listed(self._chosen[cache.name]), part, flush=self._flush)
         return plans
 
     def idle_until(self, slot: Slot) -> float:

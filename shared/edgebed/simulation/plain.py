@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from edgebed.compiled.choice import for_compiling, is_worth_compiling
-from edgebed.compiled.node import CannotCompileError
+from edgebed.compiled.choice import for_compiling, is_worth_compiling, runs_in_tiers
+from edgebed.compiled.machine import CannotCompileError
 from edgebed.core.aging_node import any_node
 from edgebed.core.director import Director
-from edgebed.core.node import NewNode
+from edgebed.core.node import NewNode, Node
+from edgebed.core.policy_view import Cache
 from edgebed.errors import PolicyError
 from edgebed.model.events import down_in, under
 from edgebed.model.lookups import HIT
@@ -17,6 +18,7 @@ from edgebed.plugins.policy import Policy
 from edgebed.plugins.spec import parameters_of
 from edgebed.results.answers import Answers
 from edgebed.results.figures import Record, Result, label_bound, summarise
+from edgebed.simulation.compiled_hierarchy import PlannedHierarchy, ProposedHierarchy
 from edgebed.simulation.hierarchy import FAILED, Hierarchy
 from edgebed.simulation.modelled_answers import modelled_answers
 from edgebed.traces.future import Future
@@ -32,7 +34,7 @@ class Simulation:
         self._warnings: list[str] = []
         if may_compile and is_worth_compiling(workload, policy):
             try:
-                self._set_up(*for_compiling(workload, policy))
+                self._set_up(*for_compiling(workload, policy), is_in_tiers=runs_in_tiers(workload, policy))
                 return
             except (CannotCompileError, PolicyError) as error:
                 # A bound compiles the caches below it while it is being built.
@@ -43,7 +45,9 @@ class Simulation:
                 self._warnings.append(f"It ran interpreted, as it cannot be compiled: {cause}")
         self._set_up(workload, lambda site: any_node)
 
-    def _set_up(self, workload: Workload, new_node_at: Callable[[str | None], NewNode]) -> None:
+    def _set_up(
+        self, workload: Workload, new_node_at: Callable[[str | None], NewNode], *, is_in_tiers: bool = False
+    ) -> None:
         self.workload, policy = workload, self.policy
         network = self.network = workload.network()
         future = Future(workload, new_node_at(None))
@@ -52,11 +56,22 @@ class Simulation:
         if policy.readahead_in(network) and "future" in parameters_of(policy.rule.cls):
             raise PolicyError(f"policy {policy.spec} cannot foresee what --readahead will fetch")
         planner = policy.build_planner(network, future)
-        self.hierarchy = Hierarchy(
-            network, lambda cache: policy.build_node(network, cache, future, new_node_at(cache.site))
-        )
-        self.director = None if planner is None else Director(network, planner, policy.spec)
-        self.timetable = Timetable.of(workload, policy.cadence)
+
+        def build_node(cache: Cache) -> Node:
+            return policy.build_node(network, cache, future, new_node_at(cache.site))
+
+        cadence = policy.cadence
+        if not is_in_tiers:
+            self.hierarchy = Hierarchy(network, build_node)
+        elif cadence == "each-slot":
+            self.hierarchy = PlannedHierarchy(network, build_node, policy.spec)
+        else:
+            self.hierarchy, cadence = ProposedHierarchy(network, build_node, policy.spec, planner), "never"
+        # Only built-in planners run in tiers, where checking their plans would take a tenth of the time.
+        self.director: Director | None = None
+        if planner is not None:
+            self.director = Director(network, planner, policy.spec, checks_plans=not is_in_tiers)
+        self.timetable = Timetable.of(workload, cadence)
         self.hops = np.zeros(len(workload), np.int8)
         self.verdicts = np.zeros(len(workload), np.int8) if network.terms or network.topology.siblings else None
         self._record = Record.empty(0)
@@ -113,6 +128,9 @@ class Simulation:
 
     def _serve(self, start: int, stop: int) -> None:
         workload, rows = self.workload, slice(start, stop)
+        if isinstance(self.hierarchy, ProposedHierarchy):
+            self.hierarchy.play(workload, rows, self.hops[rows])
+            return
         if self.director and self.director.takes_arrays:
             heard = workload.heard_rows(start, stop, self.hierarchy.routes.down)
             self.director.observe_all(

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgebed.model.plan import Request
-from edgebed.placement.anticipate import planner as anticipate
-from edgebed.placement.anticipate import sessions
+from edgebed.placement.anticipate import proposer, users
 from edgebed.plugins.policy import Policy
 from tests.worlds import HOUR, series_rows, simulated, workload_of
 
@@ -124,8 +123,8 @@ def test_without_users_it_still_beats_lru_on_popularity():
 
 
 def test_memory_stays_level_however_many_users_and_titles_come(monkeypatch):
-    monkeypatch.setattr(anticipate, "SMALLEST_SHORTLIST", 200)
-    monkeypatch.setattr(sessions, "USERS_REMEMBERED", 50)
+    monkeypatch.setattr(proposer, "SMALLEST_SHORTLIST", 200)
+    monkeypatch.setattr(users, "USERS_REMEMBERED", 50)
     planner = Policy.parse("anticipate").build_planner(
         workload_of([(0, 1, 0)], titles=range(6000), edge_capacity=5).network()
     )

@@ -40,7 +40,7 @@ def test_pauses_are_left_out_while_the_planner_is_quiet_but_bounds_are_not():
 @settings(max_examples=10, phases=[Phase.generate])
 @given(st.integers(0, 999))
 def test_a_block_is_counted_as_its_requests_are_one_by_one(seed):
-    random, together, singly = np.random.default_rng(seed), Popularity(60), Popularity(60)
+    random, together, singly = np.random.default_rng(seed), Popularity(60, 3), Popularity(60, 3)
     places, regions = random.integers(60, size=400), random.integers(3, size=400)
     together.observe_all(places, regions)
     for place, region in zip(places.tolist(), regions.tolist(), strict=True):

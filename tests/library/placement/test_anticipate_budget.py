@@ -16,29 +16,32 @@ def add(cache, requested=0, filled=0):
     cache.holdings.counters.fill_bytes += filled * TITLE_BYTES
 
 
+def cache_after(requested, filled, **_):
+    add(cache := new_cache(), requested, filled)
+    return cache
+
+
 def budget_after(requested, filled, ratio=2, least_price=0):
-    edge = new_cache()
-    budget = Budget(ratio, [edge], [edge], least_price)
-    add(edge, requested, filled)
-    budget.update(TITLE_BYTES, 0)
+    budget = Budget(ratio, 1, [0], least_price)
+    budget.update([cache_after(requested, filled)], TITLE_BYTES, 0)
     return budget
 
 
 def price_after(requests, batch=100, **spending):
     """While the bytes left stay as they are."""
-    budget = budget_after(**spending)
+    budget, caches = budget_after(**spending), [cache_after(**spending)]
     for _ in range(requests // batch):
-        budget.update(TITLE_BYTES, batch)
+        budget.update(caches, TITLE_BYTES, batch)
     return budget.price
 
 
 def test_what_is_left_is_the_ratio_of_all_edges_requests_less_the_capped_caches_fills():
     first, second, central = new_cache(), new_cache(), new_cache()
-    budget = Budget(2, [first, second], [central])
+    budget = Budget(2, 2, [2])
     add(first, requested=10, filled=9)
     add(second, requested=20, filled=9)
     add(central, requested=18, filled=7)
-    budget.update(TITLE_BYTES, 1)
+    budget.update([first, second, central], TITLE_BYTES, 1)
     assert budget.left_bytes == (2 * 30 - 7) * TITLE_BYTES
 
 
@@ -87,34 +90,34 @@ def test_a_vast_surplus_lowers_the_price_no_further_than_a_large_one():
 
 
 def test_the_least_price_holds_from_the_start_even_above_the_usual_highest():
-    assert Budget(2, [], [], least_price=50).price == budget_after(1000, 0, least_price=50).price == 50
+    assert Budget(2, 0, [], least_price=50).price == budget_after(1000, 0, least_price=50).price == 50
 
 
 def test_a_budget_below_one_starts_dearer():
-    assert Budget(0.9, [], []).price > Budget(1, [], []).price
+    assert Budget(0.9, 0, []).price > Budget(1, 0, []).price
 
 
 @pytest.mark.parametrize(("before", "after"), [(0, 2000), (2000, 0)])
 def test_a_long_time_at_a_bound_does_not_hold_the_price_there(before, after):
     edge = new_cache()
-    budget = Budget(2, [edge], [edge])
+    budget = Budget(2, 1, [0])
     add(edge, requested=1000, filled=before)
     for _ in range(5000):
-        budget.update(TITLE_BYTES, 100)
+        budget.update([edge], TITLE_BYTES, 100)
     add(edge, filled=after - before)
-    budget.update(TITLE_BYTES, 0)
+    budget.update([edge], TITLE_BYTES, 0)
     price = budget.price
     for _ in range(50):
-        budget.update(TITLE_BYTES, 100)
+        budget.update([edge], TITLE_BYTES, 100)
     assert budget.price > price if after else budget.price < price
 
 
 @pytest.mark.parametrize("filled", [0, 5000])
 def test_starting_over_forgets_what_was_unspent_or_overspent(filled):
     edge = new_cache()
-    budget = Budget(2, [edge], [edge])
+    budget = Budget(2, 1, [0])
     add(edge, requested=1000, filled=filled)
-    budget.start_over()
+    budget.start_over([edge])
     add(edge, requested=10, filled=5)
-    budget.update(TITLE_BYTES, 1)
+    budget.update([edge], TITLE_BYTES, 1)
     assert budget.left_bytes == 15 * TITLE_BYTES

@@ -36,7 +36,7 @@ def random_rows(count):
 
 def test_forecasts_agree_to_the_bit_compiled_and_interpreted(monkeypatch):
     pytest.importorskip("numba")
-    monkeypatch.setattr("edgebed.placement.anticipate.planner.SMALLEST_SHORTLIST", 150)
+    monkeypatch.setattr("edgebed.placement.anticipate.proposer.SMALLEST_SHORTLIST", 150)
     random = np.random.default_rng(0)
     noisy = [(time, user % 40, title if random.random() < 0.7 else 0) for time, user, title in series_rows(150)]
     rows, made = [*noisy, *((noisy[-1][0] + n, f"once-{n}", 0 if n % 3 else 1) for n in range(900)), *noisy[-50:]], {}
@@ -80,7 +80,7 @@ def test_less_is_expected_after_a_title_at_which_people_leave():
     activity = Activity(places=3, regions=1)
     for user in range(200):
         for streak, place in enumerate((0, 1, 0, 1, 0) if user % 2 else (0, 1, 2), 1):
-            activity.observe(str(user), streak, place, 0)
+            activity.observe(1 + user, streak, place, 0)
     assert activity.pull_of(2) < 0.3 < 1 < activity.pull_of(1)
 
 

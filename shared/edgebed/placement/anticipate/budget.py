@@ -3,7 +3,10 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from edgebed.core.policy_view import Cache
+from edgebed.eviction.structures import compilable
 
 LOWEST_PRICE, HIGHEST_PRICE = 0.001, 20.0
 HELD_BACK_SHARE = 0.001  # of the allowance so far, against a run of misses
@@ -14,28 +17,29 @@ LEAST_RESERVE_TITLES, MOST_RESERVE_TITLES = 30, 400
 RESPONSE, DRIFT = 0.4, 0.0001  # of the price to what is unspent, in logarithms: at once, and for each request
 
 
+@compilable
 class Budget:
-    """The bytes into the `capped` caches may be `ratio` times the bytes requested at `edges`.
+    """The bytes into the `capped` caches may be `ratio` times the bytes requested at the first `edges` caches.
 
     The price is in hits for a wasted title of the usual size. It rises as the unspent allowance shrinks, and never
     falls below `least_price`.
     """
 
-    def __init__(self, ratio: float, edges: Sequence[Cache], capped: Sequence[Cache], least_price: float = 0) -> None:
+    def __init__(self, ratio: float, edges: int, capped: Sequence[int], least_price: float = 0) -> None:
         self.left_bytes = 0.0
-        self._lowest, self._highest = max(least_price, LOWEST_PRICE), max(least_price, HIGHEST_PRICE)
-        self.price = max(_FIRST_PRICE if ratio >= 1 else _FIRST_PRICE_BELOW_ONE, least_price)
-        self._ratio, self._edges, self._capped = ratio, edges, capped
-        self._start = 0, 0
+        self._lowest, self._highest = (max(float(least_price), each) for each in (LOWEST_PRICE, HIGHEST_PRICE))
+        self.price = max(_FIRST_PRICE if ratio >= 1 else _FIRST_PRICE_BELOW_ONE, float(least_price))
+        self._ratio, self._edges, self._capped = float(ratio), edges, np.array(capped, np.int64).data
+        self._requested_before = self._filled_before = 0
         self._log_base_price = math.log(self.price)
 
-    def start_over(self) -> None:
-        self._start = self._totals()
+    def start_over(self, caches: Sequence[Cache]) -> None:
+        self._requested_before, self._filled_before = self._totals(caches)
 
-    def update(self, title_bytes: float, new_requests: int) -> None:
-        requested, filled = self._totals()
-        allowance = self._ratio * (requested - self._start[0])
-        unspent = allowance - (filled - self._start[1])
+    def update(self, caches: Sequence[Cache], title_bytes: float, new_requests: int) -> None:
+        requested, filled = self._totals(caches)
+        allowance = self._ratio * (requested - self._requested_before)
+        unspent = allowance - (filled - self._filled_before)
         reserve = min(RESERVE_SHARE * allowance + LEAST_RESERVE_TITLES * title_bytes, MOST_RESERVE_TITLES * title_bytes)
         slack = min(math.log(max(unspent / reserve, 0.01)), 3.0)  # above 0 while more than the reserve is unspent
         self._log_base_price -= DRIFT * min(new_requests, 100) * slack
@@ -44,5 +48,10 @@ class Budget:
         # Misses can overspend only a ratio below 1, so only that needs bytes held back.
         self.left_bytes = unspent - (HELD_BACK_SHARE * allowance if self._ratio < 1 else 0)
 
-    def _totals(self) -> tuple[int, int]:
-        return sum(edge.requested_bytes for edge in self._edges), sum(cache.fill_bytes for cache in self._capped)
+    def _totals(self, caches: Sequence[Cache]) -> tuple[int, int]:
+        requested = filled = 0
+        for edge in range(self._edges):
+            requested += caches[edge].holdings.counters.requested_bytes
+        for row in range(len(self._capped)):
+            filled += caches[self._capped[row]].holdings.counters.fill_bytes
+        return requested, filled

@@ -1,12 +1,12 @@
 """What a cache expects of a chunk besides its own requests, and what a hit on it is worth, for files and videos."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from edgebed.eviction.structures import compilable
+from edgebed.kernels import compiled_as
 from edgebed.model.catalog import Catalog, ChunkId, Floats, Ints
 from edgebed.model.plan import TitleValues
 from edgebed.model.videos import VideoCatalog
@@ -24,12 +24,19 @@ class ByTitle:
 
     def __init__(self, titles: int) -> None:
         self.numbers: Any = np.zeros(titles + 1).data
-        self._given: Ints = np.empty(0, np.int64)
+        self._given, self._count = np.empty(titles, np.int64), 0
 
-    def replace(self, numbers: Mapping[int, float]) -> None:
-        given, cells = TitleValues.of(numbers), self.numbers.obj
-        cells[self._given] = 0
-        cells[given.titles], self._given = given.numbers, given.titles
+    def _replace_in_loops(self, titles: Ints, numbers: Floats) -> None:
+        for title in self._given[: self._count]:
+            self.numbers[title] = 0.0
+        for row, title in enumerate(titles):
+            self.numbers[title], self._given[row] = numbers[row], title
+        self._count = len(titles)
+
+    @compiled_as(_replace_in_loops)
+    def replace(self, titles: Ints, numbers: Floats) -> None:
+        self.numbers.obj[self._given[: self._count]] = 0
+        self.numbers.obj[titles], self._given[: len(titles)], self._count = numbers, titles, len(titles)
 
 
 @compilable
@@ -41,8 +48,8 @@ class FileDemand:
         self.reuse_weight, self.fades = 1.0, False
         self._catalog, self._counts_bytes, self._shares = catalog, counts_bytes, ByTitle(len(catalog))
 
-    def take_shares(self, shares: Mapping[int, float]) -> None:
-        self._shares.replace(shares)
+    def take_shares(self, titles: Ints, shares: Floats) -> None:
+        self._shares.replace(titles, shares)
 
     def asked(self, chunk: ChunkId) -> float:
         """Takes a request, and gives the logarithm of its size as a multiple of the usual."""
@@ -87,9 +94,9 @@ class VideoDemand(FileDemand):
         self._is_edge, self._titles = is_edge, len(catalog)
         self._viewers, self._opening_worths = ViewerProgress(catalog), opening_worths(catalog)
 
-    def take_shares(self, shares: Mapping[int, float]) -> None:
-        super().take_shares(shares)
-        self._viewers.take_shares(shares)
+    def take_shares(self, titles: Ints, shares: Floats) -> None:
+        super().take_shares(titles, shares)
+        self._viewers.take_shares(TitleValues(titles, shares))
 
     def asked(self, chunk: ChunkId) -> float:
         self._viewers.asked(chunk)

@@ -1,14 +1,15 @@
 """anticipate's rule in each cache: what to keep, and which of the planner's offers to take."""
 
 import math
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from edgebed.core.policy_view import Cache, Network
 from edgebed.eviction.structures import compilable
-from edgebed.model.catalog import ChunkId
-from edgebed.model.plan import Plan
+from edgebed.model.catalog import ChunkId, Floats, Ints
+from edgebed.model.plan import Plan, TitleValues
 from edgebed.model.videos import VideoCatalog
 from edgebed.placement.anticipate.demand import FileDemand, VideoDemand
 from edgebed.placement.anticipate.held_chunks import HeldChunks
@@ -74,31 +75,31 @@ class AnticipateRule:
 
     def on_plan(self, plan: Plan) -> Plan | None:
         if plan.shares:
-            self._held.take_shares(plan.shares)
+            shares = TitleValues.of(plan.shares)
+            self.take_shares(shares.titles, shares.numbers)
         if plan.offer is None:
             return None  # shares alone, a user's prefetch, or read-ahead
-        self._held.take_forecast(plan.values, plan.offer.other_requests * self._demand.requests_per_title())
-        self._price = float(plan.offer.price)
+        values = TitleValues.of(plan.values)
+        self.take_forecast(values.titles, values.numbers, *plan.offer)
+        return Plan(self.accepted(plan.titles, self._catalog.part_sizes(plan.part).data)) if plan.titles else None
+
+    def take_shares(self, titles: Ints, shares: Floats) -> None:
+        self._held.take_shares(titles, shares)
+
+    def take_forecast(self, titles: Ints, expected: Floats, price: float, other_requests: float) -> None:
+        self._held.take_forecast(titles, expected, other_requests * self._demand.requests_per_title())
+        self._price = float(price)
         self._outcomes.offers += 1
-        return Plan(self._accepted(plan)) if plan.titles else None
 
-    def lookahead(self, chunk: ChunkId) -> int:
-        """How many segments to read ahead of this one."""
-        return self._demand.worth_reading_ahead(chunk, self._price) if self._reads_ahead else 0
-
-    def _asked(self, chunk: ChunkId) -> None:
-        log_size = self._demand.asked(chunk)
-        self._reuse.asked(chunk, self._demand.share(chunk), log_size)
-        self._held.asked(chunk)
-
-    def _accepted(self, plan: Plan) -> list[int]:
-        """The offered titles that are worth more than their price and what they displace."""
-        accepted, room, sizes = list[int](), self._free_bytes, self._catalog.part_sizes(plan.part)
+    def accepted(self, titles: Iterable[int], sizes: Any) -> list[int]:
+        """The offered titles that are worth more than their price and what they displace. `sizes` is by title."""
+        accepted: list[int] = []
+        room = self._free_bytes
         held, displaced, worth, price = self._held, 0, 0.0, self._price / self._demand.usual_bytes
-        for title in plan.titles:
+        for title in titles:
             if held.places[title]:
                 continue
-            size = sizes.item(title)
+            size = sizes[title]
             while room < size:
                 if displaced == held.count:
                     return accepted
@@ -107,7 +108,8 @@ class AnticipateRule:
             gain, cost = held.worth_of(title) - MARGIN * worth, price
             if gain <= 0:
                 continue
-            if (forecast := held.expected(title)) > 0:
+            forecast = held.expected(title)
+            if forecast > 0:
                 chance = self._outcomes.hit_chance(forecast)
                 gain *= min(chance / forecast, 1.0)  # the share of such forecasts that came true
                 cost *= 1 - chance
@@ -117,3 +119,12 @@ class AnticipateRule:
                 if forecast > 0:
                     self._outcomes.record_prefetch(title, forecast)
         return accepted
+
+    def lookahead(self, chunk: ChunkId) -> int:
+        """How many segments to read ahead of this one."""
+        return self._demand.worth_reading_ahead(chunk, self._price) if self._reads_ahead else 0
+
+    def _asked(self, chunk: ChunkId) -> None:
+        log_size = self._demand.asked(chunk)
+        self._reuse.asked(chunk, self._demand.share(chunk), log_size)
+        self._held.asked(chunk)

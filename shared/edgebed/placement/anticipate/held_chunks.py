@@ -1,19 +1,17 @@
 """What each chunk in a cache is worth for each byte, and which are worth least."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from edgebed.eviction.structures import Counts, Ranking, compilable
 from edgebed.kernels import compiled_as, interpreted
-from edgebed.model.catalog import Catalog, ChunkId
+from edgebed.model.catalog import Catalog, ChunkId, Floats, Ints
 from edgebed.placement.anticipate.demand import ByTitle, FileDemand
 from edgebed.placement.anticipate.reuse_model import ReuseModel
 
-# Rates are worked out anew after so many requests, and one more for so many held chunks.
-_FEWEST_BETWEEN_RATINGS, _HELD_PER_REQUEST = 4, 32
+_HELD_PER_REQUEST = 32  # rates are worked out anew after one request, and one more for so many held chunks
 _FEWEST_RANKED, _HELD_PER_RANKED = 10, 64
 
 
@@ -76,13 +74,13 @@ class HeldChunks:
             if key > self._lowest_key:
                 self._ranking.add(key, self._numbers[place])
 
-    def take_shares(self, shares: Mapping[int, float]) -> None:
-        self._demand.take_shares(shares)
-        self._least_rates.obj[: self.count] = self._demand.least_rates(self._numbers.obj[: self.count])
+    def take_shares(self, titles: Ints, shares: Floats) -> None:
+        self._demand.take_shares(titles, shares)
+        self._note_all_least_rates()
         self._is_ranked, self._rate_at = False, 0
 
-    def take_forecast(self, expected: Mapping[int, float], other_requests: float) -> None:
-        self._expected.replace(expected)
+    def take_forecast(self, titles: Ints, expected: Floats, other_requests: float) -> None:
+        self._expected.replace(titles, expected)
         self._is_ranked, self._other_requests = False, float(other_requests)
 
     def expected(self, title: int) -> float:
@@ -106,7 +104,7 @@ class HeldChunks:
     def _rank(self, count: int) -> None:
         if self._reuse.now >= self._rate_at:
             self._rate_all()
-            self._rate_at = self._reuse.now + _FEWEST_BETWEEN_RATINGS + self.count // _HELD_PER_REQUEST
+            self._rate_at = self._reuse.now + 1 + self.count // _HELD_PER_REQUEST
         self._key_all()
         self._ranking.start_with_highest(count, self._keys, self._numbers, self.count)
         self._is_ranked, self._lowest_key = True, self._ranking.key_at(0) if count < self.count else -math.inf
@@ -119,6 +117,14 @@ class HeldChunks:
         if self._demand.fades:
             least_rate *= math.exp(-least_rate * (self._reuse.now - asked_at))
         return max(self._demand.reuse_weight * self._reuse.worth_of(level, asked_at), least_rate)
+
+    def _note_each_least_rate(self) -> None:
+        for place in range(self.count):
+            self._least_rates[place] = self._demand.least_rate(self._chunk(self._numbers[place]))
+
+    @compiled_as(_note_each_least_rate)
+    def _note_all_least_rates(self) -> None:
+        self._least_rates.obj[: self.count] = self._demand.least_rates(self._numbers.obj[: self.count])
 
     def _rate_each(self) -> None:
         for place in range(self.count):

@@ -5,7 +5,7 @@ from collections import Counter, OrderedDict
 from edgebed.model.catalog import Catalog
 
 _AWAITED_S = 30  # after which a viewer who has not gone on is taken to have left
-_MOST_AWAITED = 4096  # in a region
+MOST_AWAITED = 4096  # in a region
 _POSITIONS_TOLD_APART = 8  # viewers leave, and change their rung, most in the first few segments
 
 
@@ -26,7 +26,7 @@ class NextSegments:
         if (following := self._catalog.successors.get(title)) is not None:
             awaited[following] = min(self._catalog.position_of(title), _POSITIONS_TOLD_APART), time
             awaited.move_to_end(following)
-        while awaited and (len(awaited) > _MOST_AWAITED or next(iter(awaited.values()))[1] < time - _AWAITED_S):
+        while awaited and (len(awaited) > MOST_AWAITED or next(iter(awaited.values()))[1] < time - _AWAITED_S):
             self._settle(awaited.popitem(last=False)[1][0], went_on=False)
 
     def viewers(self, region: int) -> int:

@@ -71,16 +71,17 @@ class Forecast(NamedTuple):
         scores, features = np.zeros((len(DECAYS), places), np.float32), np.zeros((_HAD + 1, places), np.int32)
         return cls(scores, features, np.zeros(places, np.int32), np.zeros(4, np.int64))
 
-    def clear(self) -> None:
-        self.scores[:] = self.features[_HAD] = self.counts[:] = 0
-
-    def note_had(self, places: Wholes | int) -> None:
-        self.features[_HAD, places] = _NAT
-
 
 # A forecast's counts: the sum of its odds, or 0 before it is first made; the requests taken; how many of the last in a
 # row were as forecast; and that when it was made.
 _ALL_ODDS, _TAKEN, _RUN, _RUN_THEN = range(4)
+
+
+@Kernel
+def start_over(forecast: Forecast, had: Wholes) -> None:
+    """For a user who has had these titles."""
+    forecast.scores[:] = forecast.features[_HAD] = forecast.counts[:] = 0
+    forecast.features[_HAD][had] = _NAT
 
 
 @Kernel
@@ -90,7 +91,7 @@ def add_follower(model: Model, path: Wholes) -> None:
 
 
 @Kernel
-def take_request(model: Model, forecast: Forecast, path: Wholes, follows: bool) -> float:
+def take_request(model: Model, forecast: Forecast, path: Wholes, follows: bool, seen: bool) -> float:
     """Learns from the last of a user's titles, and moves their scores on. Returns the chance that it had, or -1."""
     chance = _learn(model.weights, forecast, path[-1]) if forecast.counts[_ALL_ODDS] else -1.0
     if follows:
@@ -98,6 +99,8 @@ def take_request(model: Model, forecast: Forecast, path: Wholes, follows: bool) 
         for step in range(first, len(path)):
             _move_scores(model, forecast.scores, path[step], path[max(step - 1, 0)])
         _add_follower(model, path)
+    if seen:
+        forecast.features[_HAD, path[-1]] = _NAT
     forecast.counts[_TAKEN] += 1
     return chance
 

@@ -41,6 +41,7 @@ class Knapsack:
         self._upper = [(cache, new_forecaster(cache)) for cache in network.caches if central and not cache.is_edge]
         self._demand = [np.zeros(len(network.catalog)) for _ in network.edges]
         self._tree = LeavesUp(network, solve)
+        self._listed = network.catalog.listed
         self._asked: set[int] = set()
         default_worth = weight_of_a_request(network.slot_s, DEFAULT_HALF_LIFE_S)
         self._request_worth: float = getattr(self._forecasters[0], "request_worth", default_worth)
@@ -75,7 +76,7 @@ class Knapsack:
     def _plan_for(self, cache: Cache) -> Plan:
         chosen, demand = self._tree.chosen[cache.name], self._tree.demand[cache.name]
         if cache.is_edge:
-            return Plan(chosen.tolist())
+            return Plan(self._listed(chosen))
         # Titles past the runners-up count as forecast at zero, which keeps a plan's size bounded.
         is_valued = demand > 0
         if np.count_nonzero(is_valued) > (most := len(chosen) + max(len(chosen), _FEWEST_RUNNERS_UP)):
@@ -83,7 +84,7 @@ class Knapsack:
             is_valued[chosen] = True
         valued = np.flatnonzero(is_valued)
         values = TitleValues(valued, demand.take(valued))
-        return Plan(chosen.tolist(), values=values, request_worth=self._request_worth)
+        return Plan(self._listed(chosen), values=values, request_worth=self._request_worth)
 
     def _checked(self, forecast: Floats) -> Floats:
         demand = np.asarray(forecast, np.float64)

@@ -8,24 +8,20 @@ change could still pay: the expanding core of Pisinger (1997), "A minimal algori
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgebed.kernels import Kernel, compiled_as
 from edgebed.model.catalog import Floats, Ints
+from edgebed.placement.knapsack.sieves import Flags, candidates, core_of
 
 TOLERANCE = 1e-12  # of the total value; below this, sums of floats cannot tell solutions apart
 MAX_STATES = 200_000  # reached only when values are all but proportional to sizes
 _FEW_STATES = 300  # with fewer, a step's overhead outweighs its work, so it takes three items
 _FIRST_SORTED = 512
 
-Flags = NDArray[np.bool_]
-
 
 def solve(values: Floats, sizes: Ints, capacity: int) -> Ints:
     """The items of a most valuable set that fits, in falling order of value per byte."""
-    items = np.flatnonzero((values > 0) & (sizes <= capacity))
-    values, weights = values.take(items), sizes.take(items)
-    density = values / np.maximum(weights, 1e-9)
+    items, values, weights, density = candidates(values, sizes, capacity)
     total = int(weights.sum())
     if total <= capacity:
         return items.take(_densest_first(density, np.arange(len(items))))
@@ -50,7 +46,7 @@ def _greedy(density: Floats, weights: Ints, capacity: int, count: int) -> tuple[
     count = max(count, _FIRST_SORTED)
     while True:
         least = np.partition(density, -count)[-count] if count < len(density) else 0.0
-        order = _densest_first(density, np.flatnonzero(density >= least))
+        order = _densest_first(density, (density >= least).nonzero()[0])
         cut = int(weights.take(order).cumsum().searchsorted(capacity, "right"))
         if cut < len(order):
             return order[:cut], density.item(order[cut])
@@ -61,16 +57,15 @@ def _best_changes(
     values: Floats, weights: Ints, density: Floats, is_greedy: Flags, critical: float, room: int, tolerance: float
 ) -> Ints:
     """The items to add to or take from the greedy solution, which leaves `room`."""
-    fitting = np.flatnonzero((weights <= room) & ~is_greedy)
-    best, ceiling = float(values.take(fitting).max(initial=0)), room * critical
-    # What any solution that changes an item must fall short of the fractional optimum.
-    loss = np.abs(values - critical * weights)
-    core = np.flatnonzero(loss < ceiling - best - tolerance)
-    core = core.take(np.lexsort((-density.take(core), loss.take(core))))
+    best, core, losses = core_of(values, weights, is_greedy, critical, room, tolerance)
+    order = np.lexsort((-density.take(core), losses))
+    core = core.take(order)
     signs = np.where(is_greedy.take(core), -1, 1)
-    steps = signs * weights.take(core), signs * values.take(core), density.take(core), loss.take(core)
-    found = _search(*steps, room, best, ceiling, tolerance)
-    return core.take(found) if len(found) else _densest_first(density, fitting[values.take(fitting) == best])[:1]
+    steps = signs * weights.take(core), signs * values.take(core), density.take(core), losses.take(order)
+    if len(found := _search(*steps, room, best, room * critical, tolerance)):
+        return core.take(found)
+    as_good = (values == best).nonzero()[0]
+    return _densest_first(density, as_good[(weights.take(as_good) <= room) & ~is_greedy.take(as_good)])[:1]
 
 
 @Kernel

@@ -1,0 +1,57 @@
+"""Runs an object's method as machine code."""
+
+from threading import Lock, Thread
+from typing import Any
+
+from numpy.typing import NDArray
+
+from edgebed.errors import PolicyError
+
+_COMPILING = Lock()
+
+
+class CannotCompileError(Exception):
+    pass
+
+
+class Machine:
+    def __init__(self, root: object, method: str, policy: str, *, may_take_long: bool) -> None:
+        """The compiler must have a loop for that method."""
+        self._policy, self._may_take_long = policy, may_take_long
+        try:
+            from edgebed.compiled.compiler import loop_for
+            from edgebed.compiled.field_copy import FieldCopy
+
+            with _COMPILING:
+                self._field_copy = FieldCopy(root)
+                self._loop = loop_for(self._field_copy.kind, method)
+        except Exception as error:
+            raise CannotCompileError(str(error) or repr(error)) from error
+
+    def run(self, *columns: NDArray[Any]) -> None:
+        arguments = self._field_copy.address, *columns
+        try:
+            self._field_copy.copy_in()
+            if self._may_take_long:
+                self._run_beside(arguments)
+            else:
+                self._loop(*arguments)
+        except Exception as error:
+            raise PolicyError.raised_by(self._policy, error) from error
+        self._field_copy.copy_back()
+
+    def _run_beside(self, arguments: tuple[Any, ...]) -> None:
+        """Compiled code hears no signal. This thread does while it waits, so Ctrl-C stops even an endless loop."""
+        errors: list[Exception] = []
+
+        def run(kept_alive: object) -> None:
+            try:
+                self._loop(*arguments)
+            except Exception as error:
+                errors.append(error)
+
+        thread = Thread(target=run, args=(self,), daemon=True)
+        thread.start()
+        thread.join()
+        if errors:
+            raise errors[0]

@@ -1,0 +1,74 @@
+"""Hierarchies that go to compiled code once for each round of plans or batch of requests, however small."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgebed.compiled.machine import Machine
+from edgebed.compiled.node import CompiledNode
+from edgebed.compiled.packed_catalog import PackedCatalog
+from edgebed.compiled.tiers import ProposedTiers, Tiers
+from edgebed.core.director import Round
+from edgebed.core.node import Node
+from edgebed.core.policy_view import Cache, Network
+from edgebed.model.catalog import Ints
+from edgebed.simulation.hierarchy import Hierarchy
+from edgebed.traces.batch import Batch
+from edgebed.traces.workload import Workload
+
+_NO_NUMBERS = np.empty(0, np.int64)
+_NO_PLANS: tuple[Ints, Ints] = _NO_NUMBERS, np.empty((0, 0), np.int64)
+
+
+class _InTiers(Hierarchy):
+    def _tiers(self) -> tuple[Any, ...]:
+        nodes = cast(list[CompiledNode], list(self.nodes.values()))
+        return cast(PackedCatalog, self._catalog), nodes, self._network.parents, self.origin
+
+
+class PlannedHierarchy(_InTiers):
+    """For a `@compilable` planner: each of its plans names titles, pins nothing, and replaces what is held."""
+
+    def __init__(self, network: Network, build_node: Callable[[Cache], Node], policy: str) -> None:
+        super().__init__(network, build_node)
+        self._places = {name: place for place, name in enumerate(self.nodes)}
+        self._machine = Machine(Tiers(*self._tiers()), "play_slot", policy, may_take_long=False)
+        self._pending = _NO_PLANS
+
+    def apply(self, plans: Round) -> None:
+        """Requests or further plans always come next, and it leaves the work to them, which saves a call."""
+        if self._pending is not _NO_PLANS:
+            self._play_slot(_NO_NUMBERS, _NO_NUMBERS, np.empty(0, np.int8))
+        titles, rows = [], []
+        for name, plan in plans:
+            titles.append(np.asarray(self.nodes[name].narrowed(plan).titles, np.int64))
+            rows.append((self._places[name], len(titles[-1]), plan.part != "rest", plan.part != "first", plan.flush))
+        self._pending = np.concatenate(titles), np.array(rows, np.int64)
+
+    def serve_batch(self, batch: Batch, hops: NDArray[np.int8], verdicts: NDArray[np.int8] | None = None) -> None:
+        for start in range(0, len(hops), self._block):  # so that Ctrl-C is heard in between
+            rows = slice(start, start + self._block)
+            self._play_slot(batch.titles[rows].astype(np.int64), batch.entries[rows].astype(np.int64), hops[rows])
+
+    def _play_slot(self, titles: Ints, regions: Ints, hops: NDArray[np.int8]) -> None:
+        plans, self._pending = self._pending, _NO_PLANS
+        self._machine.run(*plans, titles, regions, hops)
+
+
+class ProposedHierarchy(_InTiers):
+    """For a planner that has a compilable `proposer`, and a `user_key` that turns names into its numbers."""
+
+    def __init__(self, network: Network, build_node: Callable[[Cache], Node], policy: str, planner: Any) -> None:
+        super().__init__(network, build_node)
+        self._machine = Machine(ProposedTiers(planner.proposer, *self._tiers()), "play", policy, may_take_long=True)
+        self._user_key = planner.user_key
+
+    def play(self, workload: Workload, rows: slice, hops: NDArray[np.int8]) -> None:
+        """Shows the proposer these requests and serves them, with its plans in between."""
+        trace = workload.trace
+        users, whose = np.unique(trace.users[rows], return_inverse=True)
+        keys = np.array([self._user_key(trace.user_ids[user] if user >= 0 else None) for user in users.tolist()])
+        titles, regions = trace.titles[rows].astype(np.int64), workload.regions[rows].astype(np.int64)
+        self._machine.run(titles, regions, hops, trace.times[rows].copy(), keys.take(whose))
