@@ -47,7 +47,7 @@ class Kernel(Generic[Given, Returned]):
         setting, enough_s = compile_setting(), _WITH_NUMBA_LOADED_S if "numba" in sys.modules else COMPILE_AFTER_S
         if setting == "always" or (setting == "auto" and self._spent_s >= enough_s):
             arguments = [np.asarray(each) if type(each) is memoryview else each for each in given]
-            return self.compiled(*arguments, **named)
+            return self._compiled(*arguments, **named)
         started = thread_time()
         try:
             return self.py_func(*given, **named)
@@ -55,7 +55,7 @@ class Kernel(Generic[Given, Returned]):
             self._spent_s += thread_time() - started
 
     @cached_property
-    def compiled(self) -> Callable[..., Returned]:
+    def _compiled(self) -> Callable[..., Returned]:
         try:
             from numba import njit
         except ImportError:
@@ -95,16 +95,17 @@ def is_interpreted(method: object) -> bool:
 
 
 def globals_for_numba(method: FunctionType) -> dict[str, Any]:
-    """Lets a `@compilable` method call the kernels that it names, and edgebed's own plain functions."""
+    """Lets a `@compilable` method call the kernels that it names, and a built-in one its module's functions."""
     named = {name: method.__globals__.get(name) for name in method.__code__.co_names}
-    for each in named.values():
-        if isinstance(each, FunctionType) and each.__module__ == method.__module__ and is_built_in(each):
-            _teach_numba(each)
-    return method.__globals__ | {name: each.compiled for name, each in named.items() if isinstance(each, Kernel)}
+    kernels = {name: each.py_func for name, each in named.items() if isinstance(each, Kernel)}
+    beside = [each for each in named.values() if getattr(each, "__globals__", None) is method.__globals__]
+    for function in (*kernels.values(), *(beside if is_built_in(method) else ())):
+        _teach_numba(function)
+    return method.__globals__ | kernels
 
 
-def is_built_in(code: type | FunctionType) -> bool:
-    return code.__module__.startswith("edgebed.")
+def is_built_in(function: Callable[..., Any]) -> bool:
+    return function.__module__.startswith("edgebed.")
 
 
 def _teach_numba_what_is_named_in(function: Any) -> None:

@@ -27,6 +27,7 @@ FEWEST_CHUNKS = 1_000_000  # interpreted, so many take as long as compiling; a r
 _COST_OF_AGING = 1  # it takes three times as long as lru interpreted, and longer to compile
 _FEWEST_PLANNED = 5_000_000  # chunks in all slots' plans; the same, for the loops of all tiers
 _FEWEST_PROPOSED = 50_000  # requests; the same, with a planner in that loop
+_FEWEST_PROPOSED_TO_LOAD = 4000  # interpreted, so many take as long as loading numba
 _ROW_BYTES = 64  # the most that a built-in rule keeps for a chunk, but for lhd
 _REQUESTS_SAMPLED = 10_000
 
@@ -48,18 +49,23 @@ def is_worth_compiling(workload: Workload, policy: Policy) -> bool:
     return _chunks_asked(workload) * cost >= FEWEST_CHUNKS
 
 
+def is_worth_loading(workload: Workload, policy: Policy) -> bool:
+    """Whether machine code is worth having if an earlier run has left it on disk."""
+    is_long = len(workload) >= _FEWEST_PROPOSED_TO_LOAD and policy.cadence == "between-requests"
+    return is_long and compile_setting() == "auto" and not workload.viewers and runs_in_tiers(workload, policy)
+
+
 def runs_in_tiers(workload: Workload, policy: Policy) -> bool:
     """Whether, if it is compiled, plans are applied and requests served by the one loop of all caches."""
     network = workload.network()
     if not (policy.planner and _is_planned(network, policy) and all(part.is_built_in for part in policy.parts)):
         return False
     is_plain = not (network.terms or workload.scenario.events or network.is_interwoven or policy.readahead_in(network))
-    asks_for_wholes = workload.spans(slice(0)) is None and workload.trace.passes is None
     is_proposed = policy.rule.cls is getattr(policy.planner.cls, "takes_proposals", None)
     return (
         (is_compilable(policy.planner.cls) or is_proposed)
         and (is_plain and network.store_prefetches == "edge" and len(network.servers) == len(network.caches))
-        and (asks_for_wholes and network.catalog.segment_places is None)
+        and (workload.trace.passes is None and network.catalog.segment_places is None)
     )
 
 

@@ -27,7 +27,9 @@ def names_in(code: CodeType) -> list[str]:
 @cache
 def assigned_by(cls: type) -> set[str]:
     """The attributes to which its methods assign, once it has been set up."""
-    later = (method for method in methods_of(cls) if method.__name__ not in ("__init__", "compile", "lay_out", "_lay_out"))
+    later = (
+        method for method in methods_of(cls) if method.__name__ not in ("__init__", "compile", "lay_out", "_lay_out")
+    )
     return {step.argval for method in later for step in dis.get_instructions(method) if step.opname == "STORE_ATTR"}
 
 

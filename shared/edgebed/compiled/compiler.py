@@ -40,20 +40,20 @@ def _drive_in_time(node: Any, chunks: Any, times_us: Any, verdicts: Any) -> Any:
         verdicts[place] = node._look_up(chunks[place], times_us[place])
 
 
-def _play_slot(tiers: Any, planned: Any, plans: Any, titles: Any, regions: Any, hops: Any) -> Any:
-    tiers.play_slot(planned, plans, titles, regions, hops)
+def _play_slot(tiers: Any, planned: Any, plans: Any, requests: Any, hops: Any) -> Any:
+    tiers.play_slot(planned, plans, requests, hops)
 
 
-def _play(tiers: Any, titles: Any, regions: Any, hops: Any, times: Any, users: Any) -> Any:
-    tiers.play(titles, regions, hops, times, users)
+def _play(tiers: Any, requests: Any, hops: Any, times: Any, users: Any) -> Any:
+    tiers.play(requests, hops, times, users)
 
 
-_WHOLES, _BYTES = types.int64[::1], types.int8[::1]
+_WHOLES, _ROWS, _BYTES = types.int64[::1], types.int64[:, ::1], types.int8[::1]
 _DRIVES: dict[str, tuple[Callable[..., Any], list[Any]]] = {
     "_take": (_drive, [_WHOLES, _WHOLES]),
     "_look_up": (_drive_in_time, [_WHOLES, _WHOLES, _BYTES]),
-    "play_slot": (_play_slot, [_WHOLES, types.int64[:, ::1], _WHOLES, _WHOLES, _BYTES]),
-    "play": (_play, [_WHOLES, _WHOLES, _BYTES, types.float64[::1], _WHOLES]),
+    "play_slot": (_play_slot, [_WHOLES, _ROWS, _ROWS, _BYTES]),
+    "play": (_play, [_ROWS, _BYTES, types.float64[::1], _WHOLES]),
 }
 """By the method that each calls, with the arrays that it takes."""
 
@@ -61,11 +61,7 @@ _DRIVES: dict[str, tuple[Callable[..., Any], list[Any]]] = {
 @cache
 def loop_for(kind: Object, name: str) -> Callable[..., None]:
     """Takes an object's address, and the arrays of that method's function above."""
-    function, arrays = _DRIVES[name]
-    # A function of its own name has its own files in numba's cache, so processes cannot mix two rules up.
-    drive = FunctionType(function.__code__, globals())
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    drive.__qualname__ = f"drive{name}_{sha256(kind.name.encode() + sources).hexdigest()[:24]}"
+    drive, arrays = _drive_of(kind, name), _DRIVES[name][1]
     signature = (kind, *arrays)
     try:
         try:
@@ -78,6 +74,22 @@ def loop_for(kind: Object, name: str) -> Callable[..., None]:
         raise ValueError(_cause_in(str(error))) from error
     loop: Callable[..., None] = dispatcher.get_overload(signature)
     return loop
+
+
+def is_on_disk(kind: Object, name: str) -> bool:
+    drive = _drive_of(kind, name)
+    try:
+        return any(Path(njit(cache=True)(drive).stats.cache_path).glob(f"*{drive.__qualname__}*"))
+    except (RuntimeError, OSError):
+        return False
+
+
+def _drive_of(kind: Object, name: str) -> FunctionType:
+    """A function of its own name has its own files in numba's cache, so processes cannot mix two rules up."""
+    drive = FunctionType(_DRIVES[name][0].__code__, globals())
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    drive.__qualname__ = f"drive{name}_{sha256(kind.name.encode() + sources).hexdigest()[:24]}"
+    return drive
 
 
 def _cause_in(message: str) -> str:

@@ -20,7 +20,7 @@ from edgebed.plugins.registry import is_compilable
 
 _SCALARS = {bool: (types.boolean, "?7x"), int: (types.int64, "q"), float: (types.float64, "d")}
 """Each with its type when compiled, and how `struct` writes it as a word."""
-_WITH_WHOLE_ARRAYS = ("edgebed.placement.", "edgebed.model.proposal")
+_WITH_WHOLE_ARRAYS = ("edgebed.placement.", "edgebed.core.proposal")
 
 
 class _Numbers(NamedTuple):

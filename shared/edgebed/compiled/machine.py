@@ -15,15 +15,17 @@ class CannotCompileError(Exception):
 
 
 class Machine:
-    def __init__(self, root: object, method: str, policy: str, *, may_take_long: bool) -> None:
-        """The compiler must have a loop for that method."""
+    def __init__(self, root: object, method: str, policy: str, *, may_take_long: bool, may_wait: bool = True) -> None:
+        """The compiler must have a loop for that method. Unless it `may_wait`, that must have been compiled before."""
         self._policy, self._may_take_long = policy, may_take_long
         try:
-            from edgebed.compiled.compiler import loop_for
+            from edgebed.compiled.compiler import is_on_disk, loop_for
             from edgebed.compiled.field_copy import FieldCopy
 
             with _COMPILING:
                 self._field_copy = FieldCopy(root)
+                if not (may_wait or is_on_disk(self._field_copy.kind, method)):
+                    raise CannotCompileError("it would take longer than the run")
                 self._loop = loop_for(self._field_copy.kind, method)
         except Exception as error:
             raise CannotCompileError(str(error) or repr(error)) from error

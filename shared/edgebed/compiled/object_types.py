@@ -40,7 +40,7 @@ _BYTE_POINTER = ir.IntType(8).as_pointer()
 
 
 class Column(types.Type):
-    """Numbers or objects that lie a fixed stride apart. Its two words are the first one's address, and how many there are."""
+    """Numbers or objects that lie a fixed stride apart. Its two words are the first one's address, and their count."""
 
     def __init__(self, item: Any, stride: int, *, counts_from_the_end: bool) -> None:
         self.item, self.stride, self.counts_from_the_end = item, stride, counts_from_the_end
@@ -75,7 +75,9 @@ def _member(kind: Object, name: str) -> Any:
 def _dispatcher(function: Any) -> Any:
     """To load code from disk, numba imports each function's module. A plug-in file has none, so copies name this."""
     function = when_compiled(function)
-    copy = FunctionType(function.__code__, globals_for_numba(function), None, function.__defaults__, function.__closure__)
+    copy = FunctionType(
+        function.__code__, globals_for_numba(function), None, function.__defaults__, function.__closure__
+    )
     copy.__module__, copy.__kwdefaults__ = __name__, function.__kwdefaults__
     pipeline = {"pipeline_class": LinkedOnly} if is_built_in(function) else {}
     is_inlined = not function.__module__.startswith(_TOO_LARGE_TO_INLINE)

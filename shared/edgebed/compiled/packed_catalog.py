@@ -53,9 +53,6 @@ class PackedCatalog(Catalog):
     def chunk_of(self, title: int, index: int) -> ChunkId:
         return self._second_of[title] + index - 1 if index else title
 
-    def later_chunks(self, title: int) -> range:
-        return range(self._second_of[title], self._second_of[title + 1])
-
     def parts_of(self, titles: Iterable[int], has_first: bool, has_later: bool) -> list[ChunkId]:
         """As `chunks_of`, where titles are no videos' segments."""
         chunks = []
@@ -63,8 +60,8 @@ class PackedCatalog(Catalog):
             if has_first:
                 chunks.append(title)
             if has_later:
-                for chunk in self.later_chunks(title):
-                    chunks.append(chunk)  # noqa: PERF402 - numba's `extend` is slow to compile
+                for chunk in range(self._second_of[title], self._second_of[title + 1]):
+                    chunks.append(chunk)
         return chunks
 
     def listed(self, titles: Ints) -> Sequence[int]:

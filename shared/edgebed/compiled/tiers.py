@@ -8,10 +8,10 @@ import numpy as np
 from edgebed.compiled.node import CompiledNode
 from edgebed.compiled.packed_catalog import PackedCatalog
 from edgebed.core.policy_view import NO_PARENT
-from edgebed.model.catalog import ChunkId, Ints
-from edgebed.model.counters import Counters
+from edgebed.core.proposal import Listed, Proposal
+from edgebed.model.catalog import ChunkId, Floats, Ints
+from edgebed.model.counters import CENTRAL, EDGE, ORIGIN, Counters
 from edgebed.model.lookups import CONTINUING, HIT, MISS, Manner
-from edgebed.model.proposal import Listed, Proposal
 from edgebed.plugins.registry import compilable
 
 compilable(Listed)
@@ -20,9 +20,9 @@ compilable(Proposal)
 
 @compilable
 class Tiers:
-    """Does what a Hierarchy does where whole titles are asked for, of caches that are all up and have one server.
+    """Does what a Hierarchy does where nothing expires or passes, and the caches are all up and have one server.
 
-    Caches go by their places in the network's `caches`.
+    Caches go by their places in the network's `caches`. A request is a row: title, region, start and stop.
     """
 
     def __init__(
@@ -31,10 +31,11 @@ class Tiers:
         self._catalog, self._nodes, self._origin = catalog, nodes, origin
         self._parents: Any = np.array(parents, np.int64).data
 
-    def play_slot(self, planned: Ints, plans: Ints, titles: Any, regions: Any, hops: Any) -> None:
+    def play_slot(self, planned: Ints, plans: Ints, requests: Ints, hops: Any) -> None:
         self._replace_all(planned, plans)
-        for row in range(len(titles)):
-            hops[row] = self._serve(titles[row], regions[row])
+        for row in range(len(requests)):
+            title, region, start, stop = requests[row]
+            hops[row] = self._serve(title, region, start, stop)
 
     def _replace_all(self, titles: Ints, plans: Ints) -> None:
         """Each plan's cache is to hold a part of its run of the titles, and nothing else."""
@@ -46,30 +47,39 @@ class Tiers:
             self._prefetch(cache, wanted)
             start += count
 
-    def _serve(self, title: int, region: int) -> int:
-        hops = self._fetch(title, region, 0)
-        for chunk in self._catalog.later_chunks(title):
-            self._fetch(chunk, region, CONTINUING)
-        return hops
+    def _serve(self, title: int, region: int, start: int, stop: int) -> int:
+        catalog, edge, first_hops = self._catalog, self._nodes[region].holdings.counters, 0
+        first, end = start // catalog.chunk_size, min(stop, catalog.title_bytes(title))
+        for index in range(first, max(end - 1, start) // catalog.chunk_size + 1):
+            chunk, offset = catalog.chunk_of(title, index), index * catalog.chunk_size
+            hops, tier = self._fetch(chunk, region, CONTINUING if index > first else 0)
+            edge.discount(max(start - offset, 0) + max(offset + catalog.chunk_bytes(chunk) - stop, 0), tier)
+            first_hops = first_hops if index > first else hops
+        return first_hops
 
-    def _fetch(self, chunk: ChunkId, cache: int, manner: Manner) -> int:
+    def _fetch(self, chunk: ChunkId, cache: int, manner: Manner) -> tuple[int, int]:
+        """Returns the hops, and the tier that had it."""
         size, hops = self._catalog.chunk_bytes(chunk), 0
         while cache != NO_PARENT:
             node = self._nodes[cache]
             is_hit = node.take_one(chunk)
             node.holdings.counters.count_lookups(size, manner, HIT if is_hit else MISS)
             if is_hit:
-                return hops
+                return hops, CENTRAL if hops else EDGE
             cache, hops = self._parents[cache], hops + 1
         self._origin.count_sent(size, manner, 1)
-        return hops
+        return hops, ORIGIN
 
     def _prefetch(self, cache: int, wanted: list[ChunkId]) -> None:
         node = self._nodes[cache]
         missing = node.lacking(wanted)
         node._take_in(missing)
         for chunk in missing:
-            size, firsts, above = self._catalog.chunk_bytes(chunk), int(chunk < len(self._catalog)), self._parents[cache]
+            size, firsts, above = (
+                self._catalog.chunk_bytes(chunk),
+                int(chunk < len(self._catalog)),
+                self._parents[cache],
+            )
             node.holdings.counters.count_prefetch_fills(size, firsts)
             while above != NO_PARENT and chunk not in self._nodes[above].held:
                 self._nodes[above].holdings.counters.count_passed_down(size)
@@ -86,15 +96,22 @@ class ProposedTiers(Tiers):
         super().__init__(*tiers)
         self._proposer, self._unanswered_at = proposer, np.inf
 
-    def play(self, titles: Any, regions: Any, hops: Any, times: Any, users: Any) -> None:
-        for row in range(len(titles)):
-            if times[row] > self._unanswered_at and self._proposer.propose(self._nodes, self._unanswered_at):
-                for cache in range(len(self._nodes) - 1, -1, -1):
-                    if self._proposer.proposals[cache].is_made:
-                        self._take(cache, self._proposer.proposals[cache])
-            self._proposer.observe(times[row], users[row], titles[row], regions[row])
-            self._unanswered_at = times[row]
-            hops[row] = self._serve(titles[row], regions[row])
+    def play(self, requests: Ints, hops: Any, times: Floats, users: Ints) -> None:
+        for row in range(len(requests)):
+            if times[row] > self._unanswered_at:
+                self._react()
+            title, region, start, stop = requests[row]
+            if start < self._catalog.chunk_size:
+                self._proposer.observe(times[row], users[row], title, region)
+                self._unanswered_at = times[row]
+            hops[row] = self._serve(title, region, start, stop)
+
+    def _react(self) -> None:
+        now, self._unanswered_at = self._unanswered_at, np.inf
+        if self._proposer.propose(self._nodes, now):
+            for cache in range(len(self._nodes) - 1, -1, -1):
+                if self._proposer.proposals[cache].is_made:
+                    self._take(cache, self._proposer.proposals[cache])
 
     def _take(self, cache: int, proposal: Proposal) -> None:
         node = self._nodes[cache]

@@ -18,8 +18,9 @@ from edgebed.simulation.hierarchy import Hierarchy
 from edgebed.traces.batch import Batch
 from edgebed.traces.workload import Workload
 
-_NO_NUMBERS = np.empty(0, np.int64)
-_NO_PLANS: tuple[Ints, Ints] = _NO_NUMBERS, np.empty((0, 0), np.int64)
+_NO_ROWS = np.empty((0, 0), np.int64)
+_NO_PLANS: tuple[Ints, Ints] = np.empty(0, np.int64), _NO_ROWS
+_WHOLE_SPAN = np.array([0, np.iinfo(np.int64).max])
 
 
 class _InTiers(Hierarchy):
@@ -40,7 +41,7 @@ class PlannedHierarchy(_InTiers):
     def apply(self, plans: Round) -> None:
         """Requests or further plans always come next, and it leaves the work to them, which saves a call."""
         if self._pending is not _NO_PLANS:
-            self._play_slot(_NO_NUMBERS, _NO_NUMBERS, np.empty(0, np.int8))
+            self._play_slot(_NO_ROWS, np.empty(0, np.int8))
         titles, rows = [], []
         for name, plan in plans:
             titles.append(np.asarray(self.nodes[name].narrowed(plan).titles, np.int64))
@@ -50,19 +51,22 @@ class PlannedHierarchy(_InTiers):
     def serve_batch(self, batch: Batch, hops: NDArray[np.int8], verdicts: NDArray[np.int8] | None = None) -> None:
         for start in range(0, len(hops), self._block):  # so that Ctrl-C is heard in between
             rows = slice(start, start + self._block)
-            self._play_slot(batch.titles[rows].astype(np.int64), batch.entries[rows].astype(np.int64), hops[rows])
+            self._play_slot(_as_rows(batch.part(rows)), hops[rows])
 
-    def _play_slot(self, titles: Ints, regions: Ints, hops: NDArray[np.int8]) -> None:
+    def _play_slot(self, requests: Ints, hops: NDArray[np.int8]) -> None:
         plans, self._pending = self._pending, _NO_PLANS
-        self._machine.run(*plans, titles, regions, hops)
+        self._machine.run(*plans, requests, hops)
 
 
 class ProposedHierarchy(_InTiers):
     """For a planner that has a compilable `proposer`, and a `user_key` that turns names into its numbers."""
 
-    def __init__(self, network: Network, build_node: Callable[[Cache], Node], policy: str, planner: Any) -> None:
+    def __init__(
+        self, network: Network, build_node: Callable[[Cache], Node], policy: str, planner: Any, *, may_wait: bool
+    ) -> None:
         super().__init__(network, build_node)
-        self._machine = Machine(ProposedTiers(planner.proposer, *self._tiers()), "play", policy, may_take_long=True)
+        tiers = ProposedTiers(planner.proposer, *self._tiers())
+        self._machine = Machine(tiers, "play", policy, may_take_long=True, may_wait=may_wait)
         self._user_key = planner.user_key
 
     def play(self, workload: Workload, rows: slice, hops: NDArray[np.int8]) -> None:
@@ -70,5 +74,15 @@ class ProposedHierarchy(_InTiers):
         trace = workload.trace
         users, whose = np.unique(trace.users[rows], return_inverse=True)
         keys = np.array([self._user_key(trace.user_ids[user] if user >= 0 else None) for user in users.tolist()])
-        titles, regions = trace.titles[rows].astype(np.int64), workload.regions[rows].astype(np.int64)
-        self._machine.run(titles, regions, hops, trace.times[rows].copy(), keys.take(whose))
+        requests = _as_rows(workload.batch(rows.start, rows.stop))
+        self._machine.run(requests, hops, trace.times[rows].astype(np.float64), keys.take(whose))
+
+
+def _as_rows(batch: Batch) -> Ints:
+    rows = np.empty((len(batch.titles), 4), np.int64)
+    rows[:, 0], rows[:, 1], rows[:, 2:] = (
+        batch.titles,
+        batch.entries,
+        _WHOLE_SPAN if batch.spans is None else batch.spans,
+    )
+    return rows

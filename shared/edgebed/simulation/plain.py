@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from edgebed.compiled.choice import for_compiling, is_worth_compiling, runs_in_tiers
+from edgebed.compiled.choice import for_compiling, is_worth_compiling, is_worth_loading, runs_in_tiers
 from edgebed.compiled.machine import CannotCompileError
 from edgebed.core.aging_node import any_node
 from edgebed.core.director import Director
@@ -32,7 +32,8 @@ class Simulation:
     def __init__(self, workload: Workload, policy: Policy, *, may_compile: bool = True) -> None:
         self.policy = policy
         self._warnings: list[str] = []
-        if may_compile and is_worth_compiling(workload, policy):
+        self._may_wait = may_compile and is_worth_compiling(workload, policy)
+        if self._may_wait or (may_compile and is_worth_loading(workload, policy)):
             try:
                 self._set_up(*for_compiling(workload, policy), is_in_tiers=runs_in_tiers(workload, policy))
                 return
@@ -42,7 +43,8 @@ class Simulation:
                     cause := error.__cause__ if isinstance(error, PolicyError) else error, CannotCompileError
                 ):
                     raise
-                self._warnings.append(f"It ran interpreted, as it cannot be compiled: {cause}")
+                if self._may_wait:
+                    self._warnings.append(f"It ran interpreted, as it cannot be compiled: {cause}")
         self._set_up(workload, lambda site: any_node)
 
     def _set_up(
@@ -66,7 +68,8 @@ class Simulation:
         elif cadence == "each-slot":
             self.hierarchy = PlannedHierarchy(network, build_node, policy.spec)
         else:
-            self.hierarchy, cadence = ProposedHierarchy(network, build_node, policy.spec, planner), "never"
+            self.hierarchy = ProposedHierarchy(network, build_node, policy.spec, planner, may_wait=self._may_wait)
+            cadence = "never"  # its own loop says when to plan
         # Only built-in planners run in tiers, where checking their plans would take a tenth of the time.
         self.director: Director | None = None
         if planner is not None:

@@ -19,10 +19,11 @@ from edgebed.compiled.packed_catalog import PackedCatalog
 from edgebed.errors import PolicyError
 from edgebed.eviction.structures import Heap, Ranking
 from edgebed.model.catalog import Catalog
-from edgebed.placement.anticipate import reuse_model
+from edgebed.placement.anticipate import proposer, reuse_model, sessions
 from edgebed.placement.knapsack.solver import solve
 from edgebed.plugins.policy import Policy
 from edgebed.simulation import hierarchy
+from edgebed.simulation.compiled_hierarchy import PlannedHierarchy, ProposedHierarchy
 from edgebed.simulation.plain import Simulation
 from edgebed.traces.workload import Workload
 from tests.worlds import ROOT, trace_of
@@ -38,25 +39,29 @@ EVENTS = [
 ]
 
 
+def with_ranges(trace, random):
+    starts = random.integers(0, trace.sizes[trace.titles])
+    return replace(trace, starts=starts, stops=starts + random.integers(1, 30, len(trace)))
+
+
 def workload(seed, requests=500, has_ranges=False, **settings):
     random = np.random.default_rng(seed)
     sizes = dict(enumerate(random.integers(1, 40, 60).tolist()))
     rows = [(time * 200, time % 7, title) for time, title in enumerate(random.zipf(1.2, requests) % 60)]
     trace = trace_of(rows, sizes=sizes, genres={title: f"g{title % 3}" for title in sizes})
-    if has_ranges:
-        starts = random.integers(0, trace.sizes[trace.titles])
-        trace = replace(trace, starts=starts, stops=starts + random.integers(1, 30, requests))
+    trace = with_ranges(trace, random) if has_ranges else trace
     return Workload.of(edgebed.build_scenario(**{"chunk_size": 8, "regions": 2, "warmup": 0.2} | settings), trace)
 
 
-def run(load, policy, setting):
+def run(load, policy, setting, kind=hierarchy.Hierarchy):
     with patch.dict("os.environ", EDGEBED_COMPILE=setting), patch.object(hierarchy, "BULK_FROM_REQUESTS", 0):
         simulation = Simulation(load, Policy.parse(policy))
-        return simulation.run(), isinstance(simulation.hierarchy.nodes["edge-1"], CompiledNode)
+        is_compiled = isinstance(simulation.hierarchy.nodes["edge-1"], CompiledNode)
+        return simulation.run(), is_compiled and type(simulation.hierarchy) is kind
 
 
-def require_the_same(load, policy):
-    assert run(load, policy, "always") == (run(load, policy, "never")[0], True)
+def require_the_same(load, policy, kind=hierarchy.Hierarchy):
+    assert run(load, policy, "always", kind) == (run(load, policy, "never")[0], True)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -65,7 +70,7 @@ def require_the_same(load, policy):
 def test_a_rule_gives_the_same_result_compiled(rule, seed, capacity, has_ranges, beside):
     if rule.startswith("belady"):
         beside = "alone"
-    elif rule != "s3-fifo" and beside in ("plans", "both"):  # each rule that takes plans compiles three more loops
+    elif rule != "s3-fifo" and beside in ("plans", "both"):  # a rule that takes plans compiles another loop
         beside = "outages"
     events = EVENTS if beside in ("outages", "both") else []
     load = workload(seed, 200 if rule == "belady-size" else 500, has_ranges, edge_capacity=capacity, events=events)
@@ -77,11 +82,29 @@ def test_pinned_chunks_and_read_ahead_do_too(policy):
     require_the_same(workload(1, has_ranges=True, edge_capacity=150), policy)
 
 
-@pytest.mark.parametrize("policy", ["hassan", "hassan:flush=true", "knapsack"])
+@pytest.mark.parametrize("policy", ["hassan", "hassan:flush=true", "hassan:split=false", "knapsack"])
 @settings(max_examples=4, phases=[Phase.generate])
-@given(st.integers(0, 999), st.integers(60, 400), st.booleans())
-def test_a_planner_gives_the_same_result_with_its_nodes_and_its_kernels_compiled(policy, seed, capacity, has_ranges):
-    require_the_same(workload(seed, 900, has_ranges, edge_capacity=capacity), policy)
+@given(st.integers(0, 999), st.integers(60, 400), st.sampled_from([0, 300]), st.integers(1, 3))
+def test_a_planner_gives_the_same_result_with_all_tiers_compiled(policy, seed, capacity, central, regions):
+    load = workload(seed, 900, seed % 2, edge_capacity=capacity, central_capacity=central, regions=regions)
+    require_the_same(load, policy, PlannedHierarchy)
+
+
+@pytest.mark.parametrize("options", ["budget=3", "budget=0.8,goal=bytes", "backhaul=0.5,without=seen", "price=0"])
+@settings(max_examples=2, phases=[Phase.generate])
+@given(st.integers(0, 999), st.integers(60, 300), st.sampled_from([0, 400]), st.integers(1, 3))
+def test_anticipate_gives_the_same_result_with_its_planner_in_the_loop(options, seed, capacity, central, regions):
+    """Users watch in order, several at one moment, and then at random, so that it rests. Its shortlist overflows."""
+    random = np.random.default_rng(seed)
+    in_order = [(time // 2, time // 9, (time // 9 * 7 + time % 9) % 90) for time in range(600)]
+    at_random = [(300 + time * 900, f"u{time // 2}", title) for time, title in enumerate(random.zipf(1.3, 500) % 90)]
+    trace = trace_of(
+        at_random if seed % 2 else in_order + at_random, sizes=dict(enumerate(random.integers(1, 40, 90).tolist()))
+    )
+    trace = with_ranges(trace, random) if "bytes" in options else trace
+    scenario = edgebed.build_scenario(chunk_size=8, regions=regions, edge_capacity=capacity, central_capacity=central)
+    with patch.object(proposer, "SMALLEST_SHORTLIST", 60), patch.object(sessions, "TRIAL_REQUESTS", 200):
+        require_the_same(Workload.of(scenario.replace(warmup=0.2), trace), f"anticipate:{options}", ProposedHierarchy)
 
 
 @settings(max_examples=4, phases=[Phase.generate])
@@ -193,8 +216,8 @@ def test_without_numba_a_run_goes_on_and_says_so():
 
 
 def test_a_small_run_never_imports_the_compiler():
-    policies = ["lru", "hassan", "knapsack", "anticipate:budget=0"]
-    simulating = f"edgebed.simulate(edgebed.build_scenario(trace='synthetic', limit=2000), {policies})"
+    policies = ["lru", "hassan", "knapsack", "anticipate:budget=0", "anticipate"]
+    simulating = f"edgebed.simulate(edgebed.build_scenario(trace='synthetic', limit=800), {policies})"
     code = f"import sys, edgebed; {simulating}; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 

@@ -87,11 +87,11 @@ def test_ctrl_c_stops_a_compiled_loop_that_never_ends():
     endless = "while self.steps[0]: self.steps[1] += 1"
     code = f"""
 import signal, edgebed
-from edgebed.compiled import choice, node
+from edgebed.compiled import choice, machine
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits that it is ignored
 choice.require_the_same = lambda *_: None  # the trial would hang first, interpreted
-beside = node.CompiledNode._run_beside
-node.CompiledNode._run_beside = lambda *given: (print(flush=True), beside(*given))
+beside = machine.Machine._run_beside
+machine.Machine._run_beside = lambda *given: (print(flush=True), beside(*given))
 edgebed.simulate(edgebed.build_scenario(trace="synthetic", edge_capacity="1MB"), "{rule_with(1.0, endless)}")
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -22,11 +22,12 @@ def test_it_fetches_what_follows_a_users_last_titles():
 
 def test_it_makes_room_by_dropping_what_the_user_has_had():
     random = np.random.default_rng(0)
-    rows = [(user * HOUR + n, user, title) for user in range(150) for n, title in enumerate(random.permutation(12))]
+    rows = [(user * HOUR + n, user, title) for user in range(150) for n, title in enumerate(random.permutation(24))]
     minding, forgetting = (
-        result_of(rows, f"anticipate:budget=3,without={signal}") for signal in ("follows", "follows/seen")
+        result_of(rows, f"anticipate:budget=3,without={signal}", edge_capacity=8)
+        for signal in ("follows", "follows/seen")
     )
-    assert minding.edge_hit_ratio > max(0.8, forgetting.edge_hit_ratio + 0.05)
+    assert minding.edge_hit_ratio > max(0.65, forgetting.edge_hit_ratio + 0.1)
 
 
 def test_it_learns_when_recency_rules():
@@ -90,7 +91,7 @@ def test_a_budget_below_one_is_paid_for_out_of_hits():
     alone, result = (result_of(rows, f"anticipate:budget={budget}") for budget in (0, 0.6))
     assert alone.prefetch_bytes == 0
     assert alone.edge_traffic_ratio < result.edge_traffic_ratio <= 0.6 * 1.01
-    assert result.edge_hit_ratio > alone.edge_hit_ratio + 0.015
+    assert result.edge_hit_ratio > alone.edge_hit_ratio + 0.02
 
 
 @pytest.mark.slow

@@ -48,6 +48,15 @@ def test_a_block_is_counted_as_its_requests_are_one_by_one(seed):
     assert together.shares().tolist() == singly.shares().tolist()
 
 
+def test_a_place_that_is_free_offers_no_title():
+    shortlist = Shortlist(10, 4)
+    for title in (5, 6, 7):
+        shortlist.add(title)
+    shortlist.free(1)
+    titles, _, _ = shortlist.split(np.ones(4, np.float32), np.array([5]), 0.1, 3)
+    assert titles.tolist() == [5, 7]
+
+
 def test_new_titles_take_the_places_of_the_least_popular_that_are_not_in_their_block():
     shortlist = Shortlist(10, 4)
     shortlist.add_all(np.array([0, 1]), np.zeros(4))

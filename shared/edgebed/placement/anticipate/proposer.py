@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from edgebed.core.policy_view import NO_PARENT, Cache, Holdings, Network
+from edgebed.core.proposal import Listed, Proposal
 from edgebed.eviction.structures import compilable
 from edgebed.kernels import compiled_as
 from edgebed.model.catalog import Ints, Part
-from edgebed.model.proposal import Listed, Proposal
 from edgebed.placement.anticipate.activity import HORIZON
 from edgebed.placement.anticipate.budget import Budget
 from edgebed.placement.anticipate.popularity import Popularity
@@ -52,7 +52,7 @@ class Proposer:
     ) -> None:
         catalog, caches, regions = network.catalog, network.caches, len(network.edges)
         self._sizes: Any = np.ascontiguousarray(catalog.part_sizes(part), np.int64).data
-        self._title_bytes = max(1.0, float(np.median(self._sizes)))
+        self._title_bytes = max(1.0, float(np.median(catalog.part_sizes(part))))
         hit_worths = opening_worths(catalog) if goal == "hits" else np.ones(len(catalog))
         self._hit_worths: Any = hit_worths.data
         self._highest_hit_worth = float(hit_worths.max())

@@ -55,13 +55,9 @@ class Sessions:
         self.expected = np.zeros(shortlist.size, np.float32)
 
     @property
-    def has_skill(self) -> bool:
-        return self._skill > LEAST_SKILL or self._lasting_skill > LEAST_SKILL
-
-    @property
     def is_resting(self) -> bool:
-        """Whether forecasts have had their trial, and are made only for a sample of the users."""
-        return self._judged >= TRIAL_REQUESTS and not self.has_skill
+        """Whether forecasts have failed their trial. They are then not used, and made only for a sample of users."""
+        return self._judged >= TRIAL_REQUESTS and max(self._skill, self._lasting_skill) <= LEAST_SKILL
 
     def forget(self, place: int) -> None:
         self._model.written[:, place] = 0
@@ -87,7 +83,7 @@ class Sessions:
             session.to_come, session.pull = to_come, self._activity.pull_of(place)
             chance = take_request(self._model, session.forecast, path, self._uses_follows, self._uses_seen)
             skill = self._skill_of(chance, place, region)
-            if not self.has_skill:  # nobody will ask for the forecast, and it must still be judged
+            if self.is_resting:  # nobody will ask for the forecast, and it must still be judged
                 self._add_expected(session, 0.0)
         elif self._uses_follows and len(path) > 1:
             add_follower(self._model, path)
@@ -109,7 +105,7 @@ class Sessions:
             requests = session.to_come * math.exp(-idle)
             if requests < _FEWEST_EXPECTED:
                 session.user, session.last_request = NOBODY, 0
-            elif self.has_skill:
+            elif not self.is_resting:
                 if not total:
                     self.expected[:] = 0
                 self._add_expected(session, requests * session.pull)

@@ -62,17 +62,13 @@ class Shortlist:
 
 @Kernel
 def _split(
-    values: Vector,
-    place_of: NDArray[np.int32],
-    titles: Ints,
-    held: Ints,
-    floor: float,
-    count: int
+    values: Vector, place_of: NDArray[np.int32], titles: Ints, held: Ints, floor: float, count: int
 ) -> tuple[Ints, Floats, int]:
     chosen, theirs = np.empty(len(held) + count, np.int64), np.empty(len(held) + count, np.float64)
     known, least = _move_held(values, place_of, held, chosen, theirs)
     floor += DISPLACED_SHARE * least
     places = (values > np.float32(floor)).nonzero()[0]
+    places = places[place_of[titles[places]] == places]  # a free place still names a title
     others, found = values[places], min(count, len(places))
     for row in range(known, known + found):
         best = others.argmax()

@@ -3,8 +3,8 @@
 from typing import Any
 
 from edgebed.core.policy_view import Holdings, Network
+from edgebed.core.proposal import Listed
 from edgebed.model.plan import TitleValues
-from edgebed.model.proposal import Listed
 from edgebed.placement.anticipate.activity import HORIZON
 from edgebed.placement.anticipate.next_segments import MOST_AWAITED, NextSegments
 from edgebed.placement.anticipate.proposer import EXTRA_HORIZONS, Proposer
