@@ -3,7 +3,7 @@
 from time import process_time
 
 from real_traces import FILES, FOLDER
-from release import compare_with_release
+from release import compare_with_release, compile_for
 
 import edgebed
 from edgebed.traces.generated.synthetic import synthetic_trace
@@ -18,6 +18,8 @@ def seconds(titles, requests=20_000):
 
 
 if __name__ == "__main__":
+    compile_for("anticipate")
+    compile_for("anticipate:budget=0")
     for trace in ("ml-100k", FOLDER / "movietweetings-100k", FOLDER / FILES["mars-fr"][0]):
         compare_with_release(trace, "anticipate", **SETTINGS)
     compare_with_release("ml-100k", "anticipate", **SETTINGS, limit=3000)

@@ -1,29 +1,23 @@
 """How long planners take: against the last release, and for one plan of 60,000 titles."""
 
-import os
-import subprocess
-import sys
 from time import perf_counter
 
 import numpy as np
 from real_traces import FOLDER
-from release import compare_with_release
+from release import compare_with_release, compile_for
 
 from edgebed.placement.knapsack.solver import solve
 
 
-def timed(function, *arguments, **options):
+def timed(function, *arguments):
     started = perf_counter()
-    function(*arguments, **options)
+    function(*arguments)
     return perf_counter() - started
 
 
 def main():
-    # The compiler's one-off work is done first. Loading what it made is timed with each run.
-    compiling = [sys.executable, "-m", "edgebed_cli", "simulate", "--trace", "synthetic", "--limit", "3000"]
     for policy in ("hassan", "knapsack"):
-        how = {"env": os.environ | {"EDGEBED_COMPILE": "always"}, "capture_output": True, "check": True}
-        print(f"compiling for {policy}: {timed(subprocess.run, [*compiling, '--policy', policy], **how):.1f} s")
+        compile_for(policy)
         for trace in ("ml-latest-small", "movietweetings-100k"):
             compare_with_release(FOLDER / trace, policy)
     random = np.random.default_rng(0)

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
+from time import perf_counter
 
 RELEASE = "d5079d5"
 _CODE = """
@@ -26,6 +27,14 @@ def released_code(release=RELEASE):
         archive = subprocess.check_output(["git", "archive", release], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield os.pathsep.join(f"{folder}/{part}" for part in ("shared", "services", "loadgen", "cli", "benchmarks"))
+
+
+def compile_for(policy):
+    """Does the compiler's one-off work, unless that is on disk. Loading what it made is timed with each run."""
+    command = [sys.executable, "-m", "edgebed_cli", "simulate", "--trace", "ml-100k", "--limit", "3000"]
+    started, environment = perf_counter(), os.environ | {"EDGEBED_COMPILE": "always"}
+    subprocess.run([*command, "--policy", policy], env=environment, capture_output=True, check=True)
+    print(f"compiling for {policy}: {perf_counter() - started:.1f} s", flush=True)
 
 
 def compare_with_release(trace, policy, release=RELEASE, **settings):
