@@ -104,8 +104,9 @@ def globals_for_numba(method: FunctionType) -> dict[str, Any]:
     return method.__globals__ | kernels
 
 
-def is_built_in(function: Callable[..., Any]) -> bool:
-    return function.__module__.startswith("edgebed.")
+def is_built_in(code: Callable[..., Any]) -> bool:
+    """Whether a class or a function is edgebed's own."""
+    return code.__module__.startswith("edgebed.")
 
 
 def _teach_numba_what_is_named_in(function: Any) -> None:

@@ -27,7 +27,7 @@ FEWEST_CHUNKS = 1_000_000  # interpreted, so many take as long as compiling; a r
 _COST_OF_AGING = 1  # it takes three times as long as lru interpreted, and longer to compile
 _FEWEST_PLANNED = 5_000_000  # chunks in all slots' plans; the same, for the loops of all tiers
 _FEWEST_PROPOSED = 50_000  # requests; the same, with a planner in that loop
-_FEWEST_PROPOSED_TO_LOAD = 4000  # interpreted, so many take as long as loading numba
+_FEWEST_PROPOSED_TO_LOAD = 10_000  # by then, an interpreted run has loaded numba for its kernels
 _ROW_BYTES = 64  # the most that a built-in rule keeps for a chunk, but for lhd
 _REQUESTS_SAMPLED = 10_000
 

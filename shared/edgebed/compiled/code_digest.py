@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from edgebed.kernels import when_compiled
+from edgebed.kernels import is_built_in, when_compiled
 
 
 def methods_of(cls: type) -> Iterator[FunctionType]:
@@ -35,7 +35,7 @@ def assigned_by(cls: type) -> set[str]:
 
 def text_of_class(cls: type) -> str:
     """A user's module may be loaded again, or changed, while edgebed runs."""
-    return (_text_of_built_in if cls.__module__.startswith("edgebed.") else _text_of_methods)(cls)
+    return (_text_of_built_in if is_built_in(cls) else _text_of_methods)(cls)
 
 
 def _text_of_methods(cls: type) -> str:

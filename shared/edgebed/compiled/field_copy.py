@@ -15,12 +15,13 @@ from numba import from_dtype, typeof, types
 
 from edgebed.compiled.code_digest import assigned_by, methods_of, text_of_class
 from edgebed.compiled.object_types import SHAPES, Column, Object, callback_field
-from edgebed.kernels import is_interpreted
+from edgebed.kernels import is_built_in, is_interpreted
 from edgebed.plugins.registry import is_compilable
 
 _SCALARS = {bool: (types.boolean, "?7x"), int: (types.int64, "q"), float: (types.float64, "d")}
 """Each with its type when compiled, and how `struct` writes it as a word."""
-_WITH_WHOLE_ARRAYS = ("edgebed.placement.", "edgebed.core.proposal")
+_TRUSTED = ("edgebed.placement.", "edgebed.core.proposal", "edgebed.compiled.tiers")
+"""Their classes keep their indexes in bounds, and their lists as they are."""
 
 
 class _Numbers(NamedTuple):
@@ -34,6 +35,14 @@ class _Numbers(NamedTuple):
     words: Any
 
 
+class _Changing(NamedTuple):
+    """The fields that a method may change."""
+
+    numbers: list[Any]
+    references: list[Any]
+    """Each is an object, its field's name, its words and the field's place there."""
+
+
 class FieldCopy:
     """The fields of an object and of all that it refers to. One of a type that cannot be compiled is left out."""
 
@@ -42,30 +51,42 @@ class FieldCopy:
         self._objects: dict[int, object] = {}
         self._words: list[Any] = []
         """Keeps them alive: compiled code has only their addresses."""
-        self._numbers: list[_Numbers] = []
-        self._references: list[tuple[object, str, Any, int]] = []
-        """Those that a method may change."""
+        self._all = _Changing([], [])
+        self._near: dict[int, _Changing] = {}
         self.kind, self.address = self._lay_out(root)
 
-    def copy_in(self) -> None:
-        for owner, _, read, layout, words in self._numbers:
+    def copy_in(self, part: _Changing | None = None) -> None:
+        numbers, references = part or self._all
+        for owner, _, read, layout, words in numbers:
             layout.pack_into(words, 0, *read(owner)[1:])
-        for owner, name, words, place in self._references:
+        for owner, name, words, place in references:
             words[place] = self._laid_out[id(getattr(owner, name))][1]
 
-    def copy_back(self) -> None:
-        for owner, names, read, layout, words in self._numbers:
-            if (numbers := layout.unpack_from(words)) != (before := read(owner)[1:]):
-                for name, number, old in zip(names, numbers, before, strict=True):
+    def copy_back(self, part: _Changing | None = None) -> None:
+        numbers, references = part or self._all
+        for owner, names, read, layout, words in numbers:
+            if (after := layout.unpack_from(words)) != (before := read(owner)[1:]):
+                for name, number, old in zip(names, after, before, strict=True):
                     if number != old:
                         object.__setattr__(owner, name, number)
-        for owner, name, words, place in self._references:
+        for owner, name, words, place in references:
             object.__setattr__(owner, name, self._objects[words[place]])
 
     def _call_back(self, method: Callable[[object], None], owner: object) -> None:
-        self.copy_back()
+        """A built-in method keeps to its own object and what that holds, so the rest need not be copied."""
+        if id(owner) not in self._near and is_built_in(type(owner)):
+            near = set(self._ids_within(owner))
+            numbers, references = ([row for row in rows if id(row[0]) in near] for rows in self._all)
+            self._near[id(owner)] = _Changing(numbers, references)
+        self.copy_back(part := self._near.get(id(owner)))
         method(owner)
-        self.copy_in()
+        self.copy_in(part)
+
+    def _ids_within(self, value: object) -> Iterator[int]:
+        yield id(value)
+        inner = [each for _, each in _attributes(value)] if id(value) in self._laid_out else value
+        for each in inner if isinstance(inner, tuple | list) else ():
+            yield from self._ids_within(each)
 
     def _lay_out(self, owner: Any) -> tuple[Object, int]:
         if id(owner) not in self._laid_out:
@@ -73,7 +94,7 @@ class FieldCopy:
             shape, values, attributes = {}, list[int](), dict(_attributes(owner))
             numbers = [name for name, value in attributes.items() if type(value) in _SCALARS]
             for name in dict.fromkeys([*numbers, *attributes]):
-                if field := self._field(attributes[name], cls.__module__.startswith(_WITH_WHOLE_ARRAYS)):
+                if field := self._field(attributes[name], cls.__module__.startswith(_TRUSTED)):
                     shape[name] = len(values), field[0]
                     values += field[1]
             for method in filter(is_interpreted, methods_of(cls)):
@@ -83,12 +104,16 @@ class FieldCopy:
             words = np.array([*values, 0], np.int64)
             if numbers:
                 layout = Struct("=" + "".join(_SCALARS[type(attributes[name])][1] for name in numbers))
-                self._numbers.append(_Numbers(owner, numbers, attrgetter("__class__", *numbers), layout, words.data))
-            self._references += [
-                (owner, name, words.data, place)
-                for name, (place, kind) in shape.items()
-                if isinstance(kind, Object) and name in assigned_by(cls)
-            ]
+                self._all.numbers.append(
+                    _Numbers(owner, numbers, attrgetter("__class__", *numbers), layout, words.data)
+                )
+            self._all.references.extend(
+                [
+                    (owner, name, words.data, place)
+                    for name, (place, kind) in shape.items()
+                    if isinstance(kind, Object) and name in assigned_by(cls)
+                ]
+            )
             self._words.append(words)
             self._objects[words.ctypes.data] = owner
             digest = sha256(f"{shape}{text_of_class(cls)}".encode()).hexdigest()[:24]
@@ -96,14 +121,14 @@ class FieldCopy:
             self._laid_out[id(owner)] = Object(name), words.ctypes.data
         return self._laid_out[id(owner)]
 
-    def _field(self, value: Any, is_whole: bool) -> tuple[Any, list[int]] | None:
+    def _field(self, value: Any, is_trusted: bool) -> tuple[Any, list[int]] | None:
         """Its type and its words. Those of a number are written by `copy_in`.
 
-        An array that `is_whole` has all that numba has of numpy. Any other is a column, which checks each index.
+        A trusted class's array has all that numba has of numpy. Any other is a column, which checks each index.
         """
         if type(value) in _SCALARS:
             return _SCALARS[type(value)][0], [0]
-        if is_whole and (isinstance(value, np.ndarray) or _is_of_arrays(value)):
+        if is_trusted and (isinstance(value, np.ndarray) or _is_of_arrays(value)):
             self._words.append(value)
             arrays = [value] if isinstance(value, np.ndarray) else value
             return typeof(value), [word for each in arrays for word in _words_of(each)]
@@ -115,7 +140,8 @@ class FieldCopy:
             column = Column(from_dtype(cells.dtype), stride, counts_from_the_end=not isinstance(value, memoryview))
             self._words.append(value)
             return column, [cells.ctypes.data, len(cells)]
-        if isinstance(value, tuple | list) and value and all(is_compilable(type(each)) for each in value):
+        is_several = isinstance(value, tuple) or (is_trusted and isinstance(value, list))
+        if is_several and value and all(is_compilable(type(each)) for each in value):
             kinds, addresses = zip(*map(self._lay_out, value), strict=True)
             if len(set(kinds)) > 1:
                 return None

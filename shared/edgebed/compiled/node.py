@@ -15,6 +15,7 @@ from edgebed.core.copies import Copies
 from edgebed.core.node import Node
 from edgebed.core.policy_view import Holdings
 from edgebed.eviction.structures import Bag
+from edgebed.kernels import is_built_in
 from edgebed.model.catalog import Catalog, ChunkId, Ints
 from edgebed.model.counters import Counters
 from edgebed.plugins.registry import compilable, is_compilable
@@ -39,7 +40,7 @@ class CompiledNode(Node):
         """
         self.lay_out(is_dense, beside, is_planned=is_planned)
         # A call to a built-in rule soon returns, unless the rule says that it is slow.
-        may_take_long = not type(self._rule).__module__.startswith("edgebed.") or hasattr(self._rule, "relative_cost")
+        may_take_long = not is_built_in(type(self._rule)) or hasattr(self._rule, "relative_cost")
         self._machine = Machine(self, self._step, self._policy, may_take_long=may_take_long)
         return self
 

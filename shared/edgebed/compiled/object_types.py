@@ -4,7 +4,8 @@ numba's public `jitclass` does the same, but cannot be cached on disk, so every 
 It also counts references at each use of an array, where a raw address and a length need no counting.
 
 All here is from `numba.extending`, but for the two templates. They resolve an attribute whose name is not known before,
-which `overload_attribute` and `overload_method` cannot. pyproject.toml bounds numba's version for their sake.
+which `overload_attribute` and `overload_method` cannot. pyproject.toml bounds numba's version for their sake, and for
+`linked_only`.
 """
 
 import operator

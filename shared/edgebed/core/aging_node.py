@@ -209,7 +209,7 @@ class AgingNode(Node):
             victim = self._rule.victim()
             if victim not in self.held:
                 raise NotHeldError(victim)
-            self._discard(victim)
+            self._drop((victim,))
 
     def _drop_overdue(self, now_us: int) -> None:
         copies = self.copies
@@ -219,19 +219,10 @@ class AgingNode(Node):
                 return
             copies.deadlines.remove(chunk)
             if chunk in self.held:
-                self._discard(chunk)
+                self._drop((chunk,))
                 copies.note_gone(chunk, EXPIRED)
             else:
                 copies.forget_uses(chunk)
-
-    def _discard(self, chunk: ChunkId) -> None:
-        """As `drop`, in a form that compiles."""
-        self.used_bytes -= self.held.pop(chunk, 0)
-        self._unused.pop(chunk, 0)
-        self._rule.on_remove(chunk)
-        on_drop = self.on_drop
-        if on_drop is not None:
-            on_drop(chunk)
 
 
 def any_node(
