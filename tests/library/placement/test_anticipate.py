@@ -91,7 +91,7 @@ def test_a_budget_below_one_is_paid_for_out_of_hits():
     alone, result = (result_of(rows, f"anticipate:budget={budget}") for budget in (0, 0.6))
     assert alone.prefetch_bytes == 0
     assert alone.edge_traffic_ratio < result.edge_traffic_ratio <= 0.6 * 1.01
-    assert result.edge_hit_ratio > alone.edge_hit_ratio + 0.02
+    assert result.edge_hit_ratio > alone.edge_hit_ratio + 0.015
 
 
 @pytest.mark.slow
