@@ -14,7 +14,7 @@ import numpy as np
 from edgebed.errors import UserError
 
 VARIABLE = "EDGEBED_COMPILE"
-COMPILE_AFTER_S = 1.5  # between what loading numba takes, and compiling a kernel
+COMPILE_AFTER_S = 3.0  # between what loading numba takes, and compiling a kernel
 _WITH_NUMBA_LOADED_S = 0.2
 
 Given = ParamSpec("Given")
