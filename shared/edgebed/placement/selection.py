@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgebed.core.policy_view import Cache, Network
+from edgebed.kernels import Kernel, compiled_as
 from edgebed.model.catalog import Floats, Ints
+
+_STEPS_PER_TITLE = 32  # of an insertion sort; by then, sorting anew would have been as quick
 
 Choose: TypeAlias = Callable[[Floats, Ints, int], Ints]
 """From every title's value and size and a capacity to the chosen titles, the most urgent first."""
@@ -40,9 +43,34 @@ def ranked(values: NDArray[np.number], titles: Ints | None = None) -> Ints:
 
 def ranked_again(values: Ints, before: Ints) -> Ints:
     """All titles, as `ranked` orders them. It takes a fraction of the time if few have moved since `before`."""
-    if int(values.max()) * len(values) >= 2**62:
-        return ranked(values, np.arange(len(values)))
-    return before.take((before - values.take(before) * len(values)).argsort(kind="stable"))
+    order = before.copy()
+    return order if _sorts_again(values, order) else ranked(values, np.arange(len(values)))
+
+
+@Kernel
+def _sorts_again(values: Ints, order: Ints) -> bool:
+    """In place. Returns False if it gave up."""
+    return _moves_up(values, order)
+
+
+def _moves_up_by_insertion(values: Ints, order: Ints) -> bool:
+    steps_left = _STEPS_PER_TITLE * len(order)
+    for end in range(1, len(order)):
+        title, place = order[end], end
+        while place and (values[order[place - 1]], title) < (values[title], order[place - 1]):
+            order[place] = order[place - 1]
+            place -= 1
+        order[place], steps_left = title, steps_left - (end - place)
+        if steps_left < 0:
+            return False
+    return True
+
+
+@compiled_as(_moves_up_by_insertion)
+def _moves_up(values: Ints, order: Ints) -> bool:
+    if is_in_range := int(values.max()) * len(values) < 2**62:
+        order[:] = order.take((order - values.take(order) * len(values)).argsort(kind="stable"))
+    return is_in_range
 
 
 def most_valuable(values: Floats, sizes: Ints, capacity_bytes: int) -> Ints:

@@ -21,6 +21,7 @@ from edgebed.eviction.structures import Heap, Ranking
 from edgebed.model.catalog import Catalog
 from edgebed.placement.anticipate import proposer, reuse_model, sessions
 from edgebed.placement.knapsack.solver import solve
+from edgebed.placement.selection import ranked, ranked_again
 from edgebed.plugins.policy import Policy
 from edgebed.simulation import hierarchy
 from edgebed.simulation.compiled_hierarchy import PlannedHierarchy, ProposedHierarchy
@@ -206,6 +207,17 @@ def test_a_rule_that_cannot_be_compiled_runs_interpreted_and_says_why():
     (result, is_compiled), (expected, _) = run(load, "logs.py:Clock", "always"), run(load, "logs.py:Clock", "never")
     assert (result.edge_hits, is_compiled) == (expected.edge_hits, False)
     assert "Clock.log is no number" in result.warnings[0]
+
+
+@pytest.mark.parametrize("setting", ["always", "never"])
+@pytest.mark.parametrize("moved", [0, 5, 900])
+def test_ranking_again_gives_the_order_of_ranking_anew(setting, moved):
+    random, titles = np.random.default_rng(moved), np.arange(900)
+    values = random.integers(9, size=900)
+    before = ranked(values, titles)
+    values[random.choice(900, moved)] = random.integers(9, size=moved)
+    with patch.dict("os.environ", EDGEBED_COMPILE=setting):
+        assert ranked_again(values, before).tolist() == ranked(values, titles).tolist()
 
 
 def test_without_numba_a_run_goes_on_and_says_so():

@@ -16,7 +16,7 @@ from edgebed.placement.knapsack.sieves import Flags, candidates, core_of
 TOLERANCE = 1e-12  # of the total value; below this, sums of floats cannot tell solutions apart
 MAX_STATES = 200_000  # reached only when values are all but proportional to sizes
 _FEW_STATES = 300  # with fewer, a step's overhead outweighs its work, so it takes three items
-_FIRST_SORTED = 512
+_FIRST_SORTED = 256
 
 
 def solve(values: Floats, sizes: Ints, capacity: int) -> Ints:
