@@ -17,7 +17,7 @@ class CannotCompileError(Exception):
 class Machine:
     def __init__(self, root: object, method: str, policy: str, *, may_take_long: bool, may_wait: bool = True) -> None:
         """The compiler must have a loop for that method. Unless it `may_wait`, that must have been compiled before."""
-        self._policy, self._may_take_long = policy, may_take_long
+        self._policy, self._may_take_long, self._is_ahead = policy, may_take_long, False
         try:
             from edgebed.compiled.compiler import is_on_disk, loop_for
             from edgebed.compiled.field_copy import FieldCopy
@@ -31,16 +31,27 @@ class Machine:
             raise CannotCompileError(str(error) or repr(error)) from error
 
     def run(self, *columns: NDArray[Any]) -> None:
+        self.run_ahead(*columns)
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        if self._is_ahead:
+            self._field_copy.copy_back()
+            self._is_ahead = False
+
+    def run_ahead(self, *columns: NDArray[Any]) -> None:
+        """Python must not use the objects again until it has called `catch_up`."""
         arguments = self._field_copy.address, *columns
         try:
-            self._field_copy.copy_in()
+            if not self._is_ahead:
+                self._field_copy.copy_in()
+                self._is_ahead = True
             if self._may_take_long:
                 self._run_beside(arguments)
             else:
                 self._loop(*arguments)
         except Exception as error:
             raise PolicyError.raised_by(self._policy, error) from error
-        self._field_copy.copy_back()
 
     def _run_beside(self, arguments: tuple[Any, ...]) -> None:
         """Compiled code hears no signal. This thread does while it waits, so Ctrl-C stops even an endless loop."""

@@ -231,6 +231,10 @@ class Node:
             raise PolicyError.raised_by(self._policy, error) from error
         return missing
 
+    @property
+    def reads_plans(self) -> bool:
+        return self._on_plan is not None
+
     def narrowed(self, plan: Plan) -> Plan:
         """Shows the rule a plan, and returns as much of it as the rule takes."""
         try:

@@ -14,6 +14,7 @@ from edgebed.core.director import Round
 from edgebed.core.node import Node
 from edgebed.core.policy_view import Cache, Network
 from edgebed.model.catalog import Ints
+from edgebed.model.counters import Counters
 from edgebed.simulation.hierarchy import Hierarchy
 from edgebed.traces.batch import Batch
 from edgebed.traces.workload import Workload
@@ -30,18 +31,36 @@ class _InTiers(Hierarchy):
 
 
 class PlannedHierarchy(_InTiers):
-    """For a `@compilable` planner: each of its plans names titles, pins nothing, and replaces what is held."""
+    """For a `@compilable` planner: each of its plans names titles, pins nothing, and replaces what is held.
+
+    Such a planner does not look at the caches, so they are brought up to date only for what does.
+    """
 
     def __init__(self, network: Network, build_node: Callable[[Cache], Node], policy: str) -> None:
         super().__init__(network, build_node)
         self._places = {name: place for place, name in enumerate(self.nodes)}
         self._machine = Machine(Tiers(*self._tiers()), "play_slot", policy, may_take_long=False)
         self._pending = _NO_PLANS
+        self._rules_read_plans = any(node.reads_plans for node in self.nodes.values())
+
+    def sample(self) -> dict[str, Counters]:
+        self._machine.catch_up()
+        return super().sample()
+
+    def start_measuring(self) -> None:
+        self._machine.catch_up()
+        super().start_measuring()
+
+    def purge(self, title: int) -> None:
+        self._machine.catch_up()
+        super().purge(title)
 
     def apply(self, plans: Round) -> None:
         """Requests or further plans always come next, and it leaves the work to them, which saves a call."""
         if self._pending is not _NO_PLANS:
             self._play_slot(_NO_ROWS, np.empty(0, np.int8))
+        if self._rules_read_plans:
+            self._machine.catch_up()
         titles, rows = [], []
         for name, plan in plans:
             titles.append(np.asarray(self.nodes[name].narrowed(plan).titles, np.int64))
@@ -55,7 +74,7 @@ class PlannedHierarchy(_InTiers):
 
     def _play_slot(self, requests: Ints, hops: NDArray[np.int8]) -> None:
         plans, self._pending = self._pending, _NO_PLANS
-        self._machine.run(*plans, requests, hops)
+        self._machine.run_ahead(*plans, requests, hops)
 
 
 class ProposedHierarchy(_InTiers):

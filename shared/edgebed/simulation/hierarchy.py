@@ -59,6 +59,10 @@ class Hierarchy:
     def sample(self) -> dict[str, Counters]:
         return {ORIGIN: copy(self.origin)} | {name: copy(node.holdings.counters) for name, node in self.nodes.items()}
 
+    def start_measuring(self) -> None:
+        for node in self.nodes.values():
+            node.start_measuring()
+
     def set_down(self, names: Collection[str]) -> None:
         self.apply(self.routes.set_down(names))
 

@@ -108,8 +108,7 @@ class Simulation:
         """Runs the requests that are not counted."""
         self._play(0, self.workload.warmup, on_progress)
         on_progress(self.workload.warmup)
-        for node in self.hierarchy.nodes.values():
-            node.start_measuring()
+        self.hierarchy.start_measuring()
         if self.director:
             self.director.start_measuring()
 
