@@ -20,7 +20,7 @@ from edgebed.traces.batch import Batch
 from edgebed.traces.workload import Workload
 
 _NO_ROWS = np.empty((0, 0), np.int64)
-_NO_PLANS: tuple[Ints, Ints] = np.empty(0, np.int64), _NO_ROWS
+_NO_PLANS, _NO_REQUESTS = (np.empty(0, np.int64), _NO_ROWS), (_NO_ROWS, np.empty(0, np.int8))
 _WHOLE_SPAN = np.array([0, np.iinfo(np.int64).max])
 
 
@@ -40,7 +40,6 @@ class PlannedHierarchy(_InTiers):
         super().__init__(network, build_node)
         self._places = {name: place for place, name in enumerate(self.nodes)}
         self._machine = Machine(Tiers(*self._tiers()), "play_slot", policy, may_take_long=False)
-        self._pending = _NO_PLANS
         self._rules_read_plans = any(node.reads_plans for node in self.nodes.values())
 
     def sample(self) -> dict[str, Counters]:
@@ -56,25 +55,18 @@ class PlannedHierarchy(_InTiers):
         super().purge(title)
 
     def apply(self, plans: Round) -> None:
-        """Requests or further plans always come next, and it leaves the work to them, which saves a call."""
-        if self._pending is not _NO_PLANS:
-            self._play_slot(_NO_ROWS, np.empty(0, np.int8))
         if self._rules_read_plans:
             self._machine.catch_up()
         titles, rows = [], []
         for name, plan in plans:
             titles.append(np.asarray(self.nodes[name].narrowed(plan).titles, np.int64))
             rows.append((self._places[name], len(titles[-1]), plan.part != "rest", plan.part != "first", plan.flush))
-        self._pending = np.concatenate(titles), np.array(rows, np.int64)
+        self._machine.run_ahead(np.concatenate(titles), np.array(rows, np.int64), *_NO_REQUESTS)
 
     def serve_batch(self, batch: Batch, hops: NDArray[np.int8], verdicts: NDArray[np.int8] | None = None) -> None:
         for start in range(0, len(hops), self._block):  # so that Ctrl-C is heard in between
             rows = slice(start, start + self._block)
-            self._play_slot(_as_rows(batch.part(rows)), hops[rows])
-
-    def _play_slot(self, requests: Ints, hops: NDArray[np.int8]) -> None:
-        plans, self._pending = self._pending, _NO_PLANS
-        self._machine.run_ahead(*plans, requests, hops)
+            self._machine.run_ahead(*_NO_PLANS, _as_rows(batch.part(rows)), hops[rows])
 
 
 class ProposedHierarchy(_InTiers):
@@ -99,9 +91,6 @@ class ProposedHierarchy(_InTiers):
 
 def _as_rows(batch: Batch) -> Ints:
     rows = np.empty((len(batch.titles), 4), np.int64)
-    rows[:, 0], rows[:, 1], rows[:, 2:] = (
-        batch.titles,
-        batch.entries,
-        _WHOLE_SPAN if batch.spans is None else batch.spans,
-    )
+    rows[:, 0], rows[:, 1] = batch.titles, batch.entries
+    rows[:, 2:] = _WHOLE_SPAN if batch.spans is None else batch.spans
     return rows
