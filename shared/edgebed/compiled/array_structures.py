@@ -1,11 +1,11 @@
 """The eviction structures, over arrays that are indexed by chunk. They run compiled and interpreted alike."""
 
 from collections.abc import Iterable, Iterator, MutableMapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from edgebed.eviction.structures import NO_CHUNK, Counts, Heap, Queue, Ranking, compilable
+from edgebed.eviction.structures import NO_CHUNK, Counts, Heap, Order, Queue, Ranking, compilable
 from edgebed.model.catalog import ChunkId, Floats, Ints
 
 _BRANCHES = 4  # of the heap; a node's children then share a cache line or two
@@ -138,6 +138,34 @@ class ArrayQueue(ArrayStructure):
             self._last = older
         else:
             self._older[newer] = older
+
+
+@compilable
+class ArrayOrder(ArrayQueue):
+    """It is its own iterator, as compiled code makes no objects."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._next = NO_CHUNK
+
+    def __setitem__(self, chunk: ChunkId, nothing: None) -> None:
+        self.push(chunk, 0)
+
+    def __delitem__(self, chunk: ChunkId) -> None:
+        if chunk not in self:
+            raise KeyError("no such chunk")
+        self.take(chunk)
+
+    def __iter__(self) -> Self:
+        self._next = self._first
+        return self
+
+    def __next__(self) -> ChunkId:
+        chunk = self._next
+        if chunk == NO_CHUNK:
+            raise StopIteration
+        self._next = self._newer[chunk]
+        return chunk
 
 
 @compilable
@@ -377,6 +405,7 @@ class ArrayHeap(ArrayStructure):
 
 ARRAY_VERSIONS: dict[type, type[ArrayStructure]] = {
     Queue: ArrayQueue,
+    Order: ArrayOrder,
     Counts: ArrayCounts,
     Heap: ArrayHeap,
     Ranking: ArrayRanking,

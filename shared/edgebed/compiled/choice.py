@@ -13,8 +13,9 @@ from edgebed.compiled.node import CompiledAgingNode, CompiledNode
 from edgebed.compiled.packed_catalog import PackedCatalog
 from edgebed.compiled.trial import require_the_same
 from edgebed.core.director import planning_rows
-from edgebed.core.node import EvictionRule, NewNode, Node
+from edgebed.core.node import NewNode, Node
 from edgebed.core.policy_view import Network
+from edgebed.core.rule import EvictionRule
 from edgebed.kernels import compile_setting
 from edgebed.model.catalog import Catalog
 from edgebed.model.terms import TitleTerms

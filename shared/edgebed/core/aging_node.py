@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgebed.core.copies import NEVER, SECOND, Copies, microseconds
-from edgebed.core.node import EvictionRule, Inherited, Node, NotHeldError, Stock
-from edgebed.errors import PolicyError
+from edgebed.core.node import Inherited, Node, NotHeldError, Stock
+from edgebed.core.rule import EvictionRule
 from edgebed.model.catalog import Catalog, ChunkId, Floats, Ints
 from edgebed.model.lookups import CONFIRMING, EXPIRED, FINDING, HIT, KEPT, PURGED, STALE, UNCACHEABLE, Verdict
 from edgebed.model.plan import Plan
@@ -55,7 +55,7 @@ class AgingNode(Node):
             try:
                 self._pass_time(now_us)
             except Exception as error:
-                raise PolicyError.raised_by(self._policy, error) from error
+                raise self._after_failure(error) from error
 
     def serve(self, chunks: Sequence[ChunkId]) -> list[int]:
         return [position for position, chunk in enumerate(chunks) if self.look_up(chunk, self.now) != HIT]
@@ -67,7 +67,7 @@ class AgingNode(Node):
         try:
             return self._look_up(chunk, self.now_us)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
 
     def look_up_array(self, chunks: Ints, times: Floats) -> NDArray[np.int8]:
         if self.tape is not None:
@@ -76,7 +76,7 @@ class AgingNode(Node):
         try:
             return self._look_up_all(chunks, times_us)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
 
     def undo_lookup(self, chunk: ChunkId, verdict: Verdict) -> None:
         """A copy that was to be refreshed or confirmed stays, as old as it was."""

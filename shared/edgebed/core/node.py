@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgebed.core.policy_view import Holdings
+from edgebed.core.rule import EvictionRule, Pinning
 from edgebed.errors import PolicyError, UserError
 from edgebed.kernels import compiled_as
 from edgebed.model.catalog import Catalog, ChunkId, Floats, Ints
@@ -42,22 +43,6 @@ class Inherited:
 
 TapeStep: TypeAlias = Sequence[ChunkId] | Plan | float | Purged | Stock | Inherited
 """Requests, a plan, the time, a purge, what is held at the start, or a copy's age."""
-
-
-class EvictionRule(Protocol):
-    """Picks what to drop. A rule may also define any of:
-
-    on_miss(chunk, size)   a chunk was asked for and is not held; called before room is made
-    admit(chunk, size)     whether to store that chunk; without it every miss is stored
-    on_plan(plan)          a plan is about to be applied; a Plan that it returns names the titles to take of it
-    lookahead(chunk)       how many segments to read ahead of one, where --readahead is not given
-    on_skip(chunk)         a chunk was asked for, and `min_uses` or `like` keeps that from the other methods
-    """
-
-    def on_insert(self, chunk: ChunkId, size: int) -> None: ...
-    def on_hit(self, chunk: ChunkId) -> None: ...
-    def on_remove(self, chunk: ChunkId) -> None: ...
-    def victim(self) -> ChunkId: ...
 
 
 class Node:
@@ -114,7 +99,7 @@ class Node:
         try:
             self._take((chunk,), missed)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
         return MISS if missed else HIT
 
     def look_up_array(self, chunks: Ints, times: Floats) -> NDArray[np.int8]:
@@ -163,7 +148,7 @@ class Node:
         try:
             self._take(chunks, missed)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
         return missed
 
     def serve_array(self, chunks: Ints) -> Ints:
@@ -171,10 +156,12 @@ class Node:
         return np.fromiter(self.serve(chunks.data), np.int64)
 
     def _take(self, chunks: Sequence[ChunkId], missed: list[int]) -> None:
-        """This loop sets the simulator's speed. It is also compiled, so it keeps to what a compilable rule may do."""
+        """This loop sets the simulator's speed, so it keeps what it can in locals. It is also compiled."""
         held, unused, rule = self.held, self._unused, self._rule
         on_miss, admit, on_drop = self._on_miss, self._admit, self.on_drop
-        has_overhead, limit_bytes = self._has_overhead, self._limit_bytes
+        short_chunks, full_size, most_room = self._short_chunks, self._full_size, self._unpinned_bytes
+        has_too_large, has_overhead = self._has_too_large, self._has_overhead
+        free = self._limit_bytes - self.used_bytes
         for position, chunk in enumerate(chunks):
             if chunk in held:
                 rule.on_hit(chunk)
@@ -182,30 +169,31 @@ class Node:
                     self.holdings.counters.prefetch_used_bytes += unused.pop(chunk, 0)
                 continue
             missed.append(position)
-            if self._has_too_large and self.catalog.title_bytes(chunk) > self.capacity_bytes:
+            if has_too_large and self.catalog.title_bytes(chunk) > self.capacity_bytes:
                 continue
-            size = self._short_chunks.get(chunk, self._full_size)
+            size = short_chunks.get(chunk, full_size)
             room = self._room_for(chunk, size) if has_overhead else size
-            if room > self._unpinned_bytes:
+            if room > most_room:
                 continue
             if on_miss is not None:
                 on_miss(chunk, size)
             if admit is not None and not admit(chunk, size):
                 continue
-            while self.used_bytes + room > limit_bytes:
+            while room > free:
                 dropped = rule.victim()
                 freed = held.pop(dropped, -1)
                 if freed < 0:
                     raise NotHeldError(dropped)
-                self.used_bytes -= freed
+                free += freed
                 rule.on_remove(dropped)
                 if unused:
                     unused.pop(dropped, 0)
                 if on_drop is not None:
                     on_drop(dropped)
             held[chunk] = room
-            self.used_bytes += room
+            free -= room
             rule.on_insert(chunk, size)
+        self.used_bytes = self._limit_bytes - free
 
     def apply(self, plan: Plan) -> list[ChunkId]:
         """Takes a plan that fits the capacity, and returns the chunks that must now be prefetched."""
@@ -228,7 +216,7 @@ class Node:
             if missing and not self.hands_up:
                 self._take_in(missing)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
         return missing
 
     @property
@@ -242,7 +230,7 @@ class Node:
                 taken = set(narrower.titles)
                 return replace(plan, titles=[title for title in plan.titles if title in taken])
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
         return plan
 
     def take_prefetch(self, chunk: ChunkId, time: float) -> bool:
@@ -274,18 +262,23 @@ class Node:
         try:
             self._adopt(chunks)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
 
     def drop(self, chunks: Iterable[ChunkId]) -> None:
         """Drops those of the chunks that are held."""
         try:
             self._drop(chunks)
         except Exception as error:
-            raise PolicyError.raised_by(self._policy, error) from error
+            raise self._after_failure(error) from error
 
     def start_measuring(self) -> None:
         """What was prefetched before now is not charged, so its use must not be credited either."""
         self._unused.clear()
+
+    def _after_failure(self, error: Exception) -> PolicyError:
+        """A live cache goes on when its rule has raised, which `_take` may have been in the middle of."""
+        self.used_bytes = sum(self.held.values())
+        return PolicyError.raised_by(self._policy, error)
 
     def _wanted_by(self, plan: Plan) -> list[ChunkId]:
         return self.catalog.chunks_of(plan.titles, plan.part) + list(plan.chunks)
@@ -337,12 +330,12 @@ class Node:
         return map(self._room_for, chunks, sizes) if self._has_overhead else sizes
 
     def _fits_unpinned(self, chunks: list[ChunkId]) -> bool:
-        pinned = self._rule.pinned if isinstance(self._rule, _Pinning) else ()
+        pinned = self._rule.pinned if isinstance(self._rule, Pinning) else ()
         return sum(self._rooms_for([chunk for chunk in chunks if chunk not in pinned])) <= self._unpinned_bytes
 
     def _pin(self, chunks: list[ChunkId]) -> None:
-        if not isinstance(self._rule, _Pinning):
-            self._rule = _Pinning(self._rule)
+        if not isinstance(self._rule, Pinning):
+            self._rule = Pinning(self._rule)
         self._rule.pin(chunks, self.held, self.catalog)
         self._unpinned_bytes = self.capacity_bytes - sum(self._rooms_for(chunks))
 
@@ -362,35 +355,6 @@ class Node:
         for chunk, room in spared:
             self.held[chunk] = room
             self._rule.on_insert(chunk, self.catalog.chunk_bytes(chunk))
-
-
-class _Pinning:
-    """Stands before a rule, which hears nothing of pinned chunks and so cannot name them."""
-
-    def __init__(self, rule: EvictionRule) -> None:
-        self.pinned: dict[ChunkId, None] = {}
-        self._rule, self.victim = rule, rule.victim
-
-    def pin(self, chunks: list[ChunkId], held: dict[ChunkId, int], catalog: Catalog) -> None:
-        before, self.pinned = self.pinned, dict.fromkeys(chunks)
-        for chunk in self.pinned:
-            if chunk in held and chunk not in before:
-                self._rule.on_remove(chunk)
-        for chunk in before:
-            if chunk in held:
-                self.on_insert(chunk, catalog.chunk_bytes(chunk))
-
-    def on_insert(self, chunk: ChunkId, size: int) -> None:
-        if chunk not in self.pinned:
-            self._rule.on_insert(chunk, size)
-
-    def on_hit(self, chunk: ChunkId) -> None:
-        if chunk not in self.pinned:
-            self._rule.on_hit(chunk)
-
-    def on_remove(self, chunk: ChunkId) -> None:
-        if chunk not in self.pinned:
-            self._rule.on_remove(chunk)
 
 
 NewNode: TypeAlias = Callable[..., Node]

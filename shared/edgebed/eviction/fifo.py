@@ -1,4 +1,4 @@
-from edgebed.eviction.structures import Queue, compilable
+from edgebed.eviction.structures import Order, compilable
 from edgebed.model.catalog import ChunkId
 from edgebed.plugins.registry import eviction
 
@@ -9,16 +9,16 @@ class Fifo:
     """Drops the chunk that has been held longest. A hit changes nothing."""
 
     def __init__(self) -> None:
-        self._queue = Queue()
+        self._queue = Order()
 
     def on_insert(self, chunk: ChunkId, size: int) -> None:
-        self._queue.push(chunk, size)
+        self._queue[chunk] = None
 
     def on_hit(self, chunk: ChunkId) -> None:
         pass
 
     def on_remove(self, chunk: ChunkId) -> None:
-        self._queue.take(chunk)
+        del self._queue[chunk]
 
     def victim(self) -> ChunkId:
-        return self._queue.oldest
+        return next(iter(self._queue))

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgebed.core.aging_node import any_node
-from edgebed.core.node import EvictionRule, NewNode
+from edgebed.core.node import NewNode
 from edgebed.core.policy_view import Cache, Network, arrivals, merged
 from edgebed.core.pool import Arrivals
+from edgebed.core.rule import EvictionRule
 from edgebed.errors import UserError
 from edgebed.model.catalog import Ints, expand
 from edgebed.model.lookups import HIT

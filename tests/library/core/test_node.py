@@ -284,3 +284,13 @@ def test_any_mix_of_requests_and_plans_stays_within_the_capacity_and_can_be_play
         else:
             other.serve(step)
     assert (other.held, used_prefetch_bytes(other)) == (node.held, used_prefetch_bytes(node))
+
+
+@pytest.mark.parametrize("hook", ["on_remove", "on_insert"])
+def test_the_room_is_counted_rightly_after_a_rule_has_raised(hook):
+    rule = Lru()
+    node = node_of(20, rule, sizes=[10, 7, 9], holding=[A, B])
+    setattr(rule, hook, lambda *_: 1 / 0)
+    with pytest.raises(PolicyError):
+        node.serve([C])
+    assert node.used_bytes == {"on_remove": 7, "on_insert": 16}[hook]
