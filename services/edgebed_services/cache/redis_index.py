@@ -151,7 +151,7 @@ class RedisIndex(FillingCache[Fetched | Refusal]):
         if hits := self._untold_hits:
             self._untold_hits = []
             try:
-                self.node.serve(hits)
+                self.node.serve_held(hits)
             except PolicyError as error:
                 self._retire_policy(error)
 

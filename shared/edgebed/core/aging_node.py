@@ -60,6 +60,9 @@ class AgingNode(Node):
     def serve(self, chunks: Sequence[ChunkId]) -> list[int]:
         return [position for position, chunk in enumerate(chunks) if self.look_up(chunk, self.now) != HIT]
 
+    def serve_held(self, chunks: Sequence[ChunkId]) -> None:
+        self.serve(chunks)
+
     def look_up(self, chunk: ChunkId, time: float) -> Verdict:
         self.advance(time)
         if self.tape is not None:

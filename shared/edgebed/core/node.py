@@ -151,6 +151,18 @@ class Node:
             raise self._after_failure(error) from error
         return missed
 
+    def serve_held(self, chunks: Sequence[ChunkId]) -> None:
+        """As `serve`, for chunks that are all held."""
+        if (on_hits := getattr(self._rule, "on_hits", None)) is None or self.tape is not None:
+            self.serve(chunks)
+            return
+        for chunk in self._unused.keys() & chunks:
+            self.holdings.counters.prefetch_used_bytes += self._unused.pop(chunk)
+        try:
+            on_hits(chunks)
+        except Exception as error:
+            raise self._after_failure(error) from error
+
     def serve_array(self, chunks: Ints) -> Ints:
         # A memoryview makes each number as it is needed, which is kinder to the CPU's cache than a list.
         return np.fromiter(self.serve(chunks.data), np.int64)

@@ -10,6 +10,7 @@ class EvictionRule(Protocol):
 
     on_miss(chunk, size)   a chunk was asked for and is not held; called before room is made
     admit(chunk, size)     whether to store that chunk; without it every miss is stored
+    on_hits(chunks)        the same as `on_hit` for each; a live cache calls it where hits come in a row
     on_plan(plan)          a plan is about to be applied; a Plan that it returns names the titles to take of it
     lookahead(chunk)       how many segments to read ahead of one, where --readahead is not given
     on_skip(chunk)         a chunk was asked for, and `min_uses` or `like` keeps that from the other methods

@@ -1,10 +1,15 @@
-"""Where anticipate has nothing to offer, it takes requests in blocks."""
+"""Where anticipate has nothing to offer, it takes requests in blocks. So does its rule with hits in a row."""
+
+from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from edgebed.model.plan import Offer, Plan
+from edgebed.placement.anticipate import reuse_model
 from edgebed.placement.anticipate.popularity import Popularity
 from edgebed.placement.anticipate.shortlist import Shortlist
 from edgebed.plugins.policy import Policy
@@ -46,6 +51,35 @@ def test_a_block_is_counted_as_its_requests_are_one_by_one(seed):
     for place, region in zip(places.tolist(), regions.tolist(), strict=True):
         singly.observe(place, region)
     assert together.shares().tolist() == singly.shares().tolist()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_hits_taken_together_leave_a_cache_as_hits_taken_one_by_one_do(seed):
+    """Its memory is short, so that it wraps around."""
+    random = np.random.default_rng(seed)
+    sizes = dict(enumerate(random.integers(1, 30, 400).tolist()))
+    load = workload_of([(0, 1, title) for title in sizes], sizes=sizes, edge_capacity=3000, chunk_size=8, regions=1)
+    network, policy = load.network(), Policy.parse("anticipate")
+    with patch.object(reuse_model, "FEWEST_REMEMBERED", 1024), patch.object(reuse_model, "REMEMBERED_PER_HELD", 0):
+        together, singly = nodes = [policy.build_node(network, network.edges[0]) for _ in range(2)]
+    with patch.object(together._rule, "on_hit", wraps=together._rule.on_hit) as on_hit:
+        hits_told = 0
+        for _ in range(80):
+            asked, offered = load.catalog.chunks_of(random.zipf(1.2, 8) % 400), random.choice(400, 3, replace=False)
+            values, shares = ({title: random.random() / most for title in offered.tolist()} for most in (1, 50))
+            plan = Plan(list(values), additive=True, values=values, shares=shares, offer=Offer(0.01, 16))
+            plan = replace(plan, shares={}) if random.random() < 0.8 else plan
+            assert len({(*node.serve(asked), -1, *node.apply(plan)) for node in nodes}) == 1
+            held = list(singly.held)
+            hits = [held[-rank % len(held)] for rank in random.zipf(1.2, random.integers(1, 100))]
+            together.serve_held(hits)
+            assert singly.serve(hits) == []
+            hits_told += len(hits)
+    assert hits_told - on_hit.call_count > 1000
+    assert together.holdings.counters == singly.holdings.counters
+    assert together.holdings.counters.prefetch_used_bytes > 0
+    worths = [[node._rule._held.least(rank) for rank in range(len(node.held))] for node in nodes]
+    assert np.array(worths[0]) == pytest.approx(np.array(worths[1]))
 
 
 def test_a_place_that_is_free_offers_no_title():

@@ -55,6 +55,10 @@ class FileDemand:
         """Takes a request, and gives the logarithm of its size as a multiple of the usual."""
         return math.log((self._catalog.title_bytes(chunk) + 1) / (self.usual_bytes + 1))
 
+    def log_sizes(self, titles: Ints) -> Floats:
+        """What `asked` gives."""
+        return np.log((self._catalog.sizes.take(titles) + 1) / (self.usual_bytes + 1))
+
     def forecast_title(self, chunk: ChunkId) -> int:
         """The title whose forecast requests would ask for this chunk."""
         return self._catalog.title_of(chunk)

@@ -1,7 +1,7 @@
 """anticipate's rule in each cache: what to keep, and which of the planner's offers to take."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -19,6 +19,7 @@ from edgebed.placement.anticipate.reuse_model import ReuseModel
 Goal = Annotated[Literal["hits", "bytes"], "what to serve most of"]
 
 MARGIN = 1.1  # by which an offer must beat what it displaces, against swapping back and forth on noise
+_FEWEST_TOGETHER = 16  # hits; for fewer, numpy's set-up costs more than it saves
 
 
 @compilable
@@ -64,6 +65,18 @@ class AnticipateRule:
         self._outcomes.record_outcome(chunk, 1)
         self._asked(chunk)
         self._held.refresh(chunk)
+
+    def on_hits(self, chunks: Sequence[ChunkId]) -> None:
+        count, demand = len(chunks), self._demand
+        may_join = count >= _FEWEST_TOGETHER and not self._catalog.is_video and not self._reuse.learns_within(count)
+        if may_join and self._held.is_rated_anew_after(count):
+            titles = np.array(chunks) % len(self._catalog)
+            levels = self._reuse.asked_all(chunks, demand.least_rates(titles), demand.log_sizes(titles))
+            self._outcomes.record_hits(chunks)
+            self._held.refresh_all(chunks, titles, levels)
+        else:
+            for chunk in chunks:
+                self.on_hit(chunk)
 
     def on_remove(self, chunk: ChunkId) -> None:
         self._outcomes.record_outcome(chunk, 0)

@@ -1,6 +1,7 @@
 """What each chunk in a cache is worth for each byte, and which are worth least."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,16 @@ class HeldChunks:
             key = self._keys[place] = self._key(place)
             if key > self._lowest_key:
                 self._ranking.add(key, self._numbers[place])
+
+    def is_rated_anew_after(self, requests: int) -> bool:
+        return self._reuse.now + requests >= self._rate_at
+
+    def refresh_all(self, chunks: Sequence[ChunkId], titles: Ints, levels: Ints) -> None:
+        """`asked` and `refresh` for the latest requests, if they were for files and all is rated anew after them."""
+        places, now = np.fromiter(map(self.places.__getitem__, chunks), np.int64, len(chunks)) - 1, self._reuse.now
+        self._asked_at.obj[places], self._levels.obj[places] = np.arange(now - len(chunks), now) + 1, levels
+        self._expected.numbers.obj[titles] = 0.0
+        self._is_ranked = False
 
     def take_shares(self, titles: Ints, shares: Floats) -> None:
         self._demand.take_shares(titles, shares)

@@ -1,6 +1,7 @@
 """How often prefetched titles were really asked for, by what was forecast for them."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,10 @@ class PrefetchOutcomes:
             self._outcomes[bucket] = self._outcomes[bucket] * kept + 1
             self._hits[bucket] = self._hits[bucket] * kept + hits
             self._updated_at_offer[bucket] = self.offers
+
+    def record_hits(self, chunks: Iterable[ChunkId]) -> None:
+        for chunk in filter(self._pending.__contains__, chunks):
+            self.record_outcome(chunk, 1)
 
     def _decay(self, bucket: int) -> float:
         return math.exp(_LOG_DECAY * (self.offers - self._updated_at_offer[bucket]))

@@ -4,6 +4,8 @@ Time is counted in requests, so that one set of constants suits a day's log and 
 """
 
 import math
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -60,38 +62,24 @@ class ReuseModel:
 
     def asked(self, chunk: ChunkId, share: float, log_size: float) -> None:
         """Takes a request. `share` is the chunk's of all regions' requests."""
-        row, counts = self.now % self._span, self._counts
-        now = self.now = self.now + 1
-        if now > self._span and not self._gaps[row]:
-            self.asked_at.forget(self._chunks[row])
-        fast = medium = slow = 0.0
-        gap, then = self.horizon, self.asked_at[chunk]
-        if then:
-            before = (then - 1) % self._span
-            gap = self._gaps[before] = now - then
-            fast = counts[3 * before] * math.exp(gap * _FAST_DECAY)
-            medium = counts[3 * before + 1] * math.exp(gap * _MEDIUM_DECAY)
-            slow = counts[3 * before + 2] * math.exp(gap * _SLOW_DECAY)
-        counts[3 * row], counts[3 * row + 1], counts[3 * row + 2] = fast + 1, medium + 1, slow + 1
-        features = (
-            1.0,
-            math.log(fast + PRIOR_COUNT),
-            math.log(medium + PRIOR_COUNT),
-            math.log(slow + PRIOR_COUNT),
-            0.0 if then else 1.0,
-            math.log(gap / self.horizon),
-            math.log(share * self.horizon + PRIOR_COUNT),
-            log_size,
-        )
-        logit, weights, stored, start = 0.0, self._weights, self._features, row * _FEATURES
-        for place in range(_FEATURES):
-            stored[start + place] = features[place]
-            logit += features[place] * weights[place]
-        self._levels[row] = min(max(int(logit * LEVELS_PER_LOGIT + LEVELS / 2), 1), LEVELS - 1)
-        self._chunks[row], self._gaps[row], self.asked_at[chunk] = chunk, 0, now
-        if now >= self._learn_at:
-            self._learn_at += min(32 + now // _LEARNING_GROWTH, self._span // _LESSONS_PER_SPAN)
+        row = self.now % self._span
+        level = self._describe(self._features, row, math.log, self._remember(chunk), share, log_size)
+        self._levels[row] = min(max(int(level), 1), LEVELS - 1)
+        if self.now >= self._learn_at:
+            self._learn_at += min(32 + self.now // _LEARNING_GROWTH, self._span // _LESSONS_PER_SPAN)
             self._learn()
+
+    def learns_within(self, requests: int) -> bool:
+        return self.now + requests >= self._learn_at
+
+    def asked_all(self, chunks: Sequence[ChunkId], shares: Floats, log_sizes: Floats) -> Ints:
+        """As `asked`, for requests within which it does not learn. Returns their levels."""
+        rows = np.arange(self.now, self.now + len(chunks)) % self._span
+        pasts = np.fromiter(chain.from_iterable(map(self._remember, chunks)), float).reshape(len(chunks), -1).T
+        unrounded = self._describe(self._features.obj, rows, np.log, pasts, shares, log_sizes)
+        levels: Ints = unrounded.astype(np.int64).clip(1, LEVELS - 1)
+        self._levels.obj[rows] = levels
+        return levels
 
     def level_at(self, asked_at: int) -> int:
         """Of a request that is remembered. Level 0 is for chunks that have none, and is worth nothing."""
@@ -105,6 +93,44 @@ class ReuseModel:
         age_bands = self._age_bands.obj.take(self.now - asked_at, mode="clip")
         worths: Floats = self._worths.obj.take(levels * self._bands + age_bands)
         return worths
+
+    def _remember(self, chunk: ChunkId) -> tuple[float, float, float, float, float]:
+        """Gives the chunk's three decayed counts of earlier requests, 1 if it had none, and the gap since the last."""
+        span, counts, gaps = self._span, self._counts, self._gaps
+        row = self.now % span
+        now = self.now = self.now + 1
+        if now > span and not gaps[row]:
+            self.asked_at.forget(self._chunks[row])
+        fast = medium = slow = 0.0
+        gap, then = self.horizon, self.asked_at[chunk]
+        if then:
+            before = (then - 1) % span
+            gap = gaps[before] = now - then
+            fast = counts[3 * before] * math.exp(gap * _FAST_DECAY)
+            medium = counts[3 * before + 1] * math.exp(gap * _MEDIUM_DECAY)
+            slow = counts[3 * before + 2] * math.exp(gap * _SLOW_DECAY)
+        counts[3 * row], counts[3 * row + 1], counts[3 * row + 2] = fast + 1.0, medium + 1.0, slow + 1.0
+        self._chunks[row], gaps[row], self.asked_at[chunk] = chunk, 0, now
+        return fast, medium, slow, 0.0 if then else 1.0, gap / self.horizon
+
+    def _describe(self, stored: Any, row: Any, log: Any, past: Any, share: Any, log_size: Any) -> Any:
+        """Stores a request's features, and gives its level before rounding. Arrays stand for several requests."""
+        fast, medium, slow, is_first, gap = past
+        features = (
+            1.0,
+            log(fast + PRIOR_COUNT),
+            log(medium + PRIOR_COUNT),
+            log(slow + PRIOR_COUNT),
+            is_first,
+            log(gap),
+            log(share * self.horizon + PRIOR_COUNT),
+            log_size,
+        )
+        logit, weights, start = 0.0, self._weights, row * _FEATURES
+        for place in range(_FEATURES):
+            stored[start + place] = features[place]
+            logit += features[place] * weights[place]
+        return logit * LEVELS_PER_LOGIT + LEVELS / 2
 
     def _age_band_widths(self) -> NDArray[np.int64]:
         return np.diff(self._age_band_starts, append=2 * self._age_band_starts[-1])
