@@ -12,7 +12,8 @@ from edgebed.aliases import released_names
 from edgebed.errors import UserError
 from edgebed.model.catalog import ChunkId
 from edgebed.protocol.messages import MAX_WARMUP_BATCH
-from edgebed.results.figures import Result, summarise
+from edgebed.results.figures import Result
+from edgebed.results.summary import summarise
 from edgebed.traces.pacing import ClockStep, Departure, departures
 from edgebed.traces.timetable import Change, Entry, Mark, Purge, Rows, Sample, Timetable
 from edgebed.traces.warm_start import stocks_of

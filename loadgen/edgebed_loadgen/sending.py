@@ -8,7 +8,7 @@ import aiohttp
 
 from edgebed.model.counters import ERROR
 from edgebed.protocol.relay import LEADER
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.traces.pacing import Departure
 from edgebed.traces.timetable import Entry
 from edgebed.traces.workload import Workload

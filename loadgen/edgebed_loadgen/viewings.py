@@ -11,7 +11,7 @@ from edgebed.playback.access import Access
 from edgebed.playback.delivery import check_progress, delivery_of
 from edgebed.playback.player import Player
 from edgebed.protocol.stats import ViewersNow
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.traces.pacing import Departure
 from edgebed.traces.viewing.viewers import Viewers
 from edgebed_loadgen.client import Answer, ContentClient, Incoming

@@ -43,6 +43,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "edgebed.protocol.crew": ("edgebed.protocol.relay",),
     "edgebed.registry": ("edgebed.plugins.registry",),
     "edgebed.results": ("edgebed.results.figures", "edgebed.results.latency"),
+    "edgebed.results.figures": ("edgebed.results.record", "edgebed.results.summary"),
     "edgebed.scenario": ("edgebed.model.scenario", "edgebed.model.layout", "edgebed.model.settings"),
     "edgebed.simulation.timed_caches": ("edgebed.simulation.timed_download",),
     "edgebed.simulator": ("edgebed.simulation.plain",),
@@ -159,8 +160,8 @@ RENAMED: dict[str, dict[str, str]] = {
         "Sending.crew": "replay_id",
         "Sending.letter": "message",
     },
-    "edgebed.results.figures": {"Record.__init__(tape)": "unreported", "Record.tape": "unreported"},
     "edgebed.results.playback": {"PlaybackRecord.tape": "unreported"},
+    "edgebed.results.record": {"Record.__init__(tape)": "unreported", "Record.tape": "unreported"},
     "edgebed.traces.reading.building.logged_bytes": {
         "Extents": "LoggedBytes",
         "extents_of": "logged_bytes_in",

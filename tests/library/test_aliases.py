@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from edgebed.protocol.relay import Received, Sending
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed_cli.replays import Turn
 from edgebed_loadgen.generators.leader import Followers
 

@@ -6,7 +6,7 @@ import pytest
 
 from edgebed.model.plan import Request
 from edgebed.protocol.generated_content import chunk_body
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.traces.pacing import Departure
 from edgebed_loadgen.client import ContentClient, new_session
 from edgebed_loadgen.viewings import Viewings

@@ -9,7 +9,7 @@ from typing import Any
 from edgebed.errors import UserError
 from edgebed.protocol.relay import LEADER
 from edgebed.protocol.stats import ViewersNow
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.traces.pacing import Departure
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.generators.channel import Channel

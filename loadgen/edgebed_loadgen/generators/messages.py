@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import BaseModel
 
 from edgebed.protocol.stats import ViewersNow
-from edgebed.results.figures import Outcome
 from edgebed.results.playback import Viewed
+from edgebed.results.record import Outcome
 from edgebed.scenario_file import PATH_FIELDS
 from edgebed.traces.workload import Workload
 

@@ -15,7 +15,7 @@ from edgebed.model.layout import ORIGIN
 from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
 from edgebed.protocol.stats import ViewersNow
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.targets.testbed import Testbed
 

@@ -16,7 +16,7 @@ from edgebed.model.link_load import LinkLoad
 from edgebed.model.plan import Request
 from edgebed.protocol.messages import Advance, NodeConditions, Purging, RunStarted, StockMessage, Stocks, Warmup
 from edgebed.protocol.stats import ControllerStats, LinkLoads, ViewersNow
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.traces.workload import Workload
 from edgebed_loadgen.targets.control import Control, ControllerUnavailable
 

@@ -17,7 +17,9 @@ from edgebed.model.lookups import HIT
 from edgebed.plugins.policy import Policy
 from edgebed.plugins.spec import parameters_of
 from edgebed.results.answers import Answers
-from edgebed.results.figures import Record, Result, label_bound, summarise
+from edgebed.results.figures import Result
+from edgebed.results.record import Record
+from edgebed.results.summary import label_bound, summarise
 from edgebed.simulation.compiled_hierarchy import PlannedHierarchy, ProposedHierarchy
 from edgebed.simulation.hierarchy import FAILED, Hierarchy
 from edgebed.simulation.modelled_answers import modelled_answers

@@ -7,7 +7,9 @@ from itertools import chain
 from edgebed.core.director import Director, Round
 from edgebed.model.plan import Request
 from edgebed.plugins.policy import Policy
-from edgebed.results.figures import Record, Result, label_bound, summarise
+from edgebed.results.figures import Result
+from edgebed.results.record import Record
+from edgebed.results.summary import label_bound, summarise
 from edgebed.simulation.plain import Simulation
 from edgebed.simulation.timed_caches import TimedCaches
 from edgebed.simulation.timed_download import Download

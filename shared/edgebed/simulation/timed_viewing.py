@@ -5,7 +5,7 @@ import math
 from edgebed.model.counters import EDGE, ERROR
 from edgebed.model.lookups import Manner
 from edgebed.playback.delivery import check_progress, delivery_of
-from edgebed.results.figures import Record
+from edgebed.results.record import Record
 from edgebed.simulation.timed_caches import TimedCache
 from edgebed.simulation.timed_download import Download
 from edgebed.traces.pacing import Departure

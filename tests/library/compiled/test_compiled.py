@@ -45,12 +45,18 @@ def with_ranges(trace, random):
     return replace(trace, starts=starts, stops=starts + random.integers(1, 30, len(trace)))
 
 
-def workload(seed, requests=500, has_ranges=False, **settings):
+def with_purges(trace, random):
+    rows = np.sort(random.integers(1, len(trace), len(trace) // 10))
+    return replace(trace, purges=np.column_stack((rows, trace.titles[rows])))
+
+
+def workload(seed, requests=500, has_ranges=False, has_purges=False, **settings):
     random = np.random.default_rng(seed)
     sizes = dict(enumerate(random.integers(1, 40, 60).tolist()))
     rows = [(time * 200, time % 7, title) for time, title in enumerate(random.zipf(1.2, requests) % 60)]
     trace = trace_of(rows, sizes=sizes, genres={title: f"g{title % 3}" for title in sizes})
     trace = with_ranges(trace, random) if has_ranges else trace
+    trace = with_purges(trace, random) if has_purges else trace
     return Workload.of(edgebed.build_scenario(**{"chunk_size": 8, "regions": 2, "warmup": 0.2} | settings), trace)
 
 
@@ -87,7 +93,8 @@ def test_pinned_chunks_and_read_ahead_do_too(policy):
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.integers(0, 999), st.integers(60, 400), st.sampled_from([0, 300]), st.integers(1, 3))
 def test_a_planner_gives_the_same_result_with_all_tiers_compiled(policy, seed, capacity, central, regions):
-    load = workload(seed, 900, seed % 2, edge_capacity=capacity, central_capacity=central, regions=regions)
+    sites = {"edge_capacity": capacity, "central_capacity": central, "regions": regions}
+    load = workload(seed, 900, seed % 2, has_purges=policy in ("hassan", "knapsack"), **sites)
     require_the_same(load, policy, PlannedHierarchy)
 
 
@@ -103,6 +110,7 @@ def test_anticipate_gives_the_same_result_with_its_planner_in_the_loop(options, 
         at_random if seed % 2 else in_order + at_random, sizes=dict(enumerate(random.integers(1, 40, 90).tolist()))
     )
     trace = with_ranges(trace, random) if "bytes" in options else trace
+    trace = with_purges(trace, random) if options == "budget=3" else trace
     scenario = edgebed.build_scenario(chunk_size=8, regions=regions, edge_capacity=capacity, central_capacity=central)
     with patch.object(proposer, "SMALLEST_SHORTLIST", 60), patch.object(sessions, "TRIAL_REQUESTS", 200):
         require_the_same(Workload.of(scenario.replace(warmup=0.2), trace), f"anticipate:{options}", ProposedHierarchy)

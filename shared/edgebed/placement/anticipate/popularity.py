@@ -70,6 +70,11 @@ class Popularity:
         self._order_highest()
         return self._order[: self._wanted]
 
+    def highest_with_ties(self, count: int) -> Ints:
+        """As `highest`, but in no order, and with all that tie with the last."""
+        shares = self.shares()
+        return np.flatnonzero((shares >= np.partition(shares, -count)[-count]) & (shares > 0))
+
     def rising(self) -> Ints:
         """All places, the least popular first."""
         self._order_all()
@@ -82,15 +87,15 @@ class Popularity:
         self._stale_by = min(MOST_UNCOUNTED, self._counted // 16)
         counts *= (0.5 ** (self._uncounted / np.array(HALF_LIVES)))[:, None]
         counts += new_counts
-        counts[counts < 1e-20] = new_counts[:] = self._uncounted = 0  # denormal numbers are slow
+        counts[counts < 1e-20] = 0  # denormal numbers are slow
+        new_counts[:], self._uncounted = 0, 0
         self._shares[:] = np.einsum("h,hs->s", WEIGHTS / counts.sum(axis=1), counts[:, :-1])
         self._repeats = max(0.0, 1 - float(self._shares.sum()))
 
     @interpreted
     def _order_highest(self) -> None:
-        shares, count = self.shares(), self._wanted
-        places = np.flatnonzero((shares >= np.partition(shares, -count)[-count]) & (shares > 0))
-        places = places.take((-shares.take(places)).argsort(kind="stable")[:count])
+        places = self.highest_with_ties(self._wanted)
+        places = places.take((-self._shares.take(places)).argsort(kind="stable")[: self._wanted])
         self._order[: len(places)], self._wanted = places, len(places)
 
     @interpreted

@@ -44,6 +44,5 @@ class SharesAlone:
         return {name: plans[count] for name, count in self._counts.items()}
 
     def _highest(self, count: int) -> TitleValues:
-        shares = self._popularity.shares()
-        places = np.flatnonzero((shares >= np.partition(shares, -count)[-count]) & (shares > 0))
-        return TitleValues(self._shortlist.titles.take(places), shares.take(places).astype(np.float64))
+        places = self._popularity.highest_with_ties(count)
+        return TitleValues(self._shortlist.titles.take(places), self._popularity.shares()[places].astype(np.float64))
