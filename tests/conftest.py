@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shutil
@@ -26,6 +27,11 @@ os.environ.pop(TOKEN_VARIABLE, None)
 def pytest_collection_modifyitems(items):
     """The library's files are many and quick, so they come last, where they let the workers finish together."""
     items.sort(key=lambda item: item.nodeid.startswith("tests/library/"))
+
+
+def pytest_collection_finish():
+    """Every worker has imported all the tests' libraries, and each full collection would go through them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
