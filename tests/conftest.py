@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
+from edgebed import kernels
 from edgebed.protocol.messages import TOKEN_VARIABLE
 from edgebed_cli.deploy.launcher import LocalTestbed
 from tests.forking import forking
@@ -21,6 +23,8 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 os.environ["EDGEBED_OFFLINE"] = "1"  # no test may reach an outside host
 # Compiling takes longer than any test runs its loops. Code that is not optimised is kept apart from a user's.
 os.environ |= {"NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(Path(__file__).parents[1] / ".pytest_cache" / "numba")}
+# A worker's many small runs would add up to what makes one long run compile its kernels.
+kernels.COMPILE_AFTER_S = kernels._WITH_NUMBA_LOADED_S = math.inf
 os.environ.pop(TOKEN_VARIABLE, None)
 
 

@@ -28,6 +28,11 @@ EXAMPLE = f"{ROOT}/examples/second_request.py:SecondRequest"
 BY_USER = f"{ROOT}/examples/by_user.py:ByUser"
 
 
+def slow(*cases):
+    """Further cases of a check that `make test` makes with others."""
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 def real_data(name):
     if name == "ml-100k":
         if not archive_path(name).is_file():

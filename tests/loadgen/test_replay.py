@@ -17,12 +17,16 @@ from tests.worlds import (
     real_data,
     series_rows,
     simulated,
+    slow,
     timed,
     workload_of,
 )
 
+# To a live cache one eviction rule is like another, and so is one forecaster to the controller.
+ALIKE = ["arc", "fifo", "gdsf", "lfu", "sieve", "slru", "w-tinylfu", "boosting", "decay", "last", "same-slot"]
 
-@pytest.mark.parametrize("policy", LIVE_POLICIES)
+
+@pytest.mark.parametrize("policy", [*(name for name in LIVE_POLICIES if name not in ALIKE), *slow(*ALIKE)])
 def test_an_ordered_replay_equals_the_simulation(testbed, policy):
     workload = busy_workload(rows=busy_rows(5, count=160), pace="ordered")
     live, simulation = replay(testbed, workload, policy), simulated(workload, policy)

@@ -27,13 +27,11 @@ from edgebed.simulation import hierarchy
 from edgebed.simulation.compiled_hierarchy import PlannedHierarchy, ProposedHierarchy
 from edgebed.simulation.plain import Simulation
 from edgebed.traces.workload import Workload
-from tests.worlds import ROOT, trace_of
+from tests.worlds import ROOT, slow, trace_of
 
 # The first have all the structures between them.
-RULES = ["lru", "s3-fifo", "gdsf", "lhd", "belady"] + [
-    pytest.param(rule, marks=pytest.mark.slow)
-    for rule in ("fifo", "sieve", "arc", "lfu", "w-tinylfu", "slru", "belady-size")
-]
+RULES = ["lru", "s3-fifo", "gdsf", "lhd", "belady"]
+RULES += slow("fifo", "sieve", "arc", "lfu", "w-tinylfu", "slru", "belady-size")
 EVENTS = [
     {"node": "central", "at": 0.2, "duration": 0.2, "down": True},
     {"node": "origin", "at": 0.6, "duration": 0.1, "down": True},
@@ -98,7 +96,9 @@ def test_a_planner_gives_the_same_result_with_all_tiers_compiled(policy, seed, c
     require_the_same(load, policy, PlannedHierarchy)
 
 
-@pytest.mark.parametrize("options", ["budget=3", "budget=0.8,goal=bytes", "backhaul=0.5,without=seen", "price=0"])
+@pytest.mark.parametrize(
+    "options", ["budget=3", "budget=0.8,goal=bytes", *slow("backhaul=0.5,without=seen", "price=0")]
+)
 @settings(max_examples=2, phases=[Phase.generate])
 @given(st.integers(0, 999), st.integers(60, 300), st.sampled_from([0, 400]), st.integers(1, 3))
 def test_anticipate_gives_the_same_result_with_its_planner_in_the_loop(options, seed, capacity, central, regions):

@@ -10,6 +10,7 @@ from edgebed.traces.trace import LOGGED_PASS
 from edgebed.units import parse_bytes
 from tests.library.fitting.logs import logged, on_blanked, random_settings, requests, with_statuses
 from tests.library.simulation.test_real_caches import CACHES, FOLDER
+from tests.worlds import slow
 
 ONE_SERVER = [name for name, cache in CACHES.items() if not {"--servers", "--region-by"} & set(cache["flags"])]
 
@@ -31,7 +32,7 @@ def test_a_real_caches_fit_predicts_its_requests_without_their_statuses(name, cu
     assert (scenario.start, scenario.trace_sha256) == ("logged" if cut else "empty", None)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, *slow(3, 4, 5)])
 def test_a_cache_of_random_settings_is_predicted_on_other_requests(seed):
     settings, tells_all = random_settings(Random(seed))
     found = edgebed.fit(trace=logged(requests(seed), tells_all=tells_all, **settings)[0])

@@ -9,7 +9,7 @@ from edgebed.model.scenario import build_scenario
 from edgebed.simulation import hierarchy
 from edgebed.traces.load import load_trace
 from edgebed.traces.workload import Workload
-from tests.worlds import HOUR, busy_workload, held, real_data, scripted, simulated, workload_of
+from tests.worlds import HOUR, busy_workload, held, real_data, scripted, simulated, slow, workload_of
 
 
 def test_lru_keeps_what_was_used_and_fifo_what_came_last():
@@ -107,7 +107,7 @@ def test_serving_in_bulk_equals_serving_one_by_one(seed):
     assert results[0] == results[1]
 
 
-@pytest.mark.parametrize("name", ["ml-100k", "ml-latest-small", "movietweetings-100k"])
+@pytest.mark.parametrize("name", ["ml-100k", *slow("ml-latest-small", "movietweetings-100k")])
 def test_the_reference_hit_counts_are_met(name):
     trace = load_trace(real_data(name))
     with real_data("reference-hits.csv").open() as file:

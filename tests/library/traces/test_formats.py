@@ -83,6 +83,7 @@ def test_a_catalogue_file_adds_titles_names_and_genres(tmp_path):
     assert trace.notes == ("1 requested title(s) are not in the catalogue file, such as 'z'.",)
 
 
+@pytest.mark.slow
 def test_ml_latest_small_gives_the_same_hits_in_every_layout(tmp_path):
     original = real_data("ml-latest-small")
     ratings, movies = (pl.read_csv(original / name) for name in ("ratings.csv", "movies.csv"))
