@@ -13,8 +13,8 @@ from typing import NamedTuple
 from release import RELEASE, released_code
 from rig import LOAD_CORE, warm, wrk
 
-ROUNDS = 7
-MISSES_PER_ROUND = 10_000
+ROUNDS = 15
+MISSES_PER_ROUND = 5000
 
 
 class Case(NamedTuple):

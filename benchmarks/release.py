@@ -10,13 +10,12 @@ from time import perf_counter
 
 RELEASE = "d5079d5"
 _CODE = """
-import sys, time, edgebed
+import statistics, sys, time, timeit, edgebed
 scenario = edgebed.build_scenario(**eval(sys.argv[3]))
 trace = edgebed.load_trace(sys.argv[1], **{"region_by": "file"} if scenario.region_by == "file" else {})
 edgebed.simulate(scenario.replace(limit=10), sys.argv[2], trace=trace)
-started = time.process_time()
-edgebed.simulate(scenario, sys.argv[2], trace=trace)
-print(time.process_time() - started)
+run = lambda: edgebed.simulate(scenario, sys.argv[2], trace=trace)
+print(statistics.median(timeit.repeat(run, "import gc; gc.enable()", time.process_time, int(sys.argv[4]), 1)))
 """
 
 
@@ -37,9 +36,9 @@ def compile_for(policy):
     print(f"compiling for {policy}: {perf_counter() - started:.1f} s", flush=True)
 
 
-def compare_with_release(trace, policy, release=RELEASE, **settings):
-    """Both run at once, a core each, so that both meet the same machine."""
-    command = [sys.executable, "-c", _CODE, str(trace), policy, repr(settings)]
+def compare_with_release(trace, policy, release=RELEASE, repeats=1, **settings):
+    """Both run at once, a core each, so that both meet the same machine. A short run needs repeats for that."""
+    command = [sys.executable, "-c", _CODE, str(trace), policy, repr(settings), str(repeats)]
     with released_code(release) as path:
         runs = [
             subprocess.Popen(command, env=os.environ | more, stdout=subprocess.PIPE)

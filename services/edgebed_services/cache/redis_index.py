@@ -28,7 +28,7 @@ from edgebed_services.cache.upstream import Fetched
 from edgebed_services.node.clock import NO_TIME, CacheClock
 from edgebed_services.web.refusal import Refusal
 
-_HITS_PER_BATCH = 128  # longer batches save little more, and hold up the requests behind them
+_HITS_PER_BATCH = 256  # longer batches save little more, and hold up the requests behind them
 
 
 class RedisIndex(FillingCache[Fetched | Refusal]):

@@ -7,13 +7,16 @@ import traceback
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Metric, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
 from pydantic import BaseModel
+from pydantic_core import from_json
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
@@ -51,6 +54,7 @@ def new_api(
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},  # or it would ask an outside site
     )
+    api.router.route_class = _QuickJsonRoute
     api.add_middleware(Guard, host_names or HostNames(lambda: [name]))
     for kind in (Refusal, UserError, RequestValidationError, HTTPException):
         api.add_exception_handler(kind, _refuse)
@@ -76,6 +80,25 @@ def _exit_on_failure(task: asyncio.Task[None]) -> None:
     if not task.cancelled() and (error := task.exception()):
         traceback.print_exception(error)
         os._exit(1)
+
+
+class _QuickJsonRequest(Request):
+    async def json(self) -> Any:
+        """pydantic's parser reads a plan's fractions three times as fast. Python's says better what is wrong."""
+        try:
+            return from_json(await self.body())
+        except ValueError:
+            return await super().json()
+
+
+class _QuickJsonRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_quickly(request: Request) -> Response:
+            return await handle(_QuickJsonRequest(request.scope, request.receive))
+
+        return handle_quickly
 
 
 class _Metrics(Collector):
