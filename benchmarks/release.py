@@ -10,7 +10,9 @@ from time import perf_counter
 
 RELEASE = "d5079d5"
 _CODE = """
-import statistics, sys, time, timeit, edgebed
+import os, statistics, sys, time, timeit
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+import edgebed
 scenario = edgebed.build_scenario(**eval(sys.argv[3]))
 trace = edgebed.load_trace(sys.argv[1], **{"region_by": "file"} if scenario.region_by == "file" else {})
 edgebed.simulate(scenario.replace(limit=10), sys.argv[2], trace=trace)
@@ -37,7 +39,7 @@ def compile_for(policy):
 
 
 def compare_with_release(trace, policy, release=RELEASE, repeats=1, **settings):
-    """Both run at once, a core each, so that both meet the same machine. A short run needs repeats for that."""
+    """Both share one core, so that they meet the same machine. A short run needs repeats for that."""
     command = [sys.executable, "-c", _CODE, str(trace), policy, repr(settings), str(repeats)]
     with released_code(release) as path:
         runs = [

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from functools import cached_property, partial
 from hashlib import sha256
@@ -72,15 +73,20 @@ class FieldCopy:
         for owner, name, words, place in references:
             object.__setattr__(owner, name, self._objects[words[place]])
 
-    def _call_back(self, method: Callable[[object], None], owner: object) -> None:
-        """A built-in method keeps to its own object and what that holds, so the rest need not be copied."""
+    @contextmanager
+    def lent(self, owner: object) -> Iterator[None]:
+        """For a call to one of its methods. A built-in one keeps to what its object holds, so only that is copied."""
         if id(owner) not in self._near and is_built_in(type(owner)):
             near = set(self._ids_within(owner))
             numbers, references = ([row for row in rows if id(row[0]) in near] for rows in self._all)
             self._near[id(owner)] = _Changing(numbers, references)
         self.copy_back(part := self._near.get(id(owner)))
-        method(owner)
+        yield
         self.copy_in(part)
+
+    def _call_back(self, method: Callable[[object], None], owner: object) -> None:
+        with self.lent(owner):
+            method(owner)
 
     def _ids_within(self, value: object) -> Iterator[int]:
         yield id(value)

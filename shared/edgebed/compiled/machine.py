@@ -1,5 +1,6 @@
 """Runs an object's method as machine code."""
 
+from contextlib import AbstractContextManager, nullcontext
 from threading import Lock, Thread
 from typing import Any
 
@@ -39,8 +40,12 @@ class Machine:
             self._field_copy.copy_back()
             self._is_ahead = False
 
+    def lent(self, owner: object) -> AbstractContextManager[None]:
+        """Catches up with one of the objects, for one call."""
+        return self._field_copy.lent(owner) if self._is_ahead else nullcontext()
+
     def run_ahead(self, *columns: NDArray[Any]) -> None:
-        """Python must not use the objects again until it has called `catch_up`."""
+        """Python must not use the objects again until it has called `catch_up`, but those that are `lent`."""
         arguments = self._field_copy.address, *columns
         try:
             if not self._is_ahead:

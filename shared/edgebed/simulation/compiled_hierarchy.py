@@ -40,7 +40,6 @@ class PlannedHierarchy(_InTiers):
         super().__init__(network, build_node)
         self._places = {name: place for place, name in enumerate(self.nodes)}
         self._machine = Machine(Tiers(*self._tiers()), "play_slot", policy, may_take_long=False)
-        self._rules_read_plans = any(node.reads_plans for node in self.nodes.values())
 
     def sample(self) -> dict[str, Counters]:
         self._machine.catch_up()
@@ -55,11 +54,12 @@ class PlannedHierarchy(_InTiers):
         super().purge(title)
 
     def apply(self, plans: Round) -> None:
-        if self._rules_read_plans:
-            self._machine.catch_up()
         titles, rows = [], []
         for name, plan in plans:
-            titles.append(np.asarray(self.nodes[name].narrowed(plan).titles, np.int64))
+            if (node := self.nodes[name]).reads_plans:
+                with self._machine.lent(node._rule):
+                    plan = node.narrowed(plan)
+            titles.append(np.asarray(plan.titles, np.int64))
             rows.append((self._places[name], len(titles[-1]), plan.part != "rest", plan.part != "first", plan.flush))
         self._machine.run_ahead(np.concatenate(titles), np.array(rows, np.int64), *_NO_REQUESTS)
 

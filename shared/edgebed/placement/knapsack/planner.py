@@ -78,11 +78,11 @@ class Knapsack:
         if cache.is_edge:
             return Plan(self._listed(chosen))
         # Titles past the runners-up count as forecast at zero, which keeps a plan's size bounded.
-        is_valued = demand > 0
-        if np.count_nonzero(is_valued) > (most := len(chosen) + max(len(chosen), _FEWEST_RUNNERS_UP)):
-            is_valued = demand > np.partition(demand[is_valued], -most)[-most]
+        valued = np.flatnonzero(demand > 0)
+        if len(valued) > (most := len(chosen) + max(len(chosen), _FEWEST_RUNNERS_UP)):
+            is_valued = demand > np.partition(demand.take(valued), -most)[-most]
             is_valued[chosen] = True
-        valued = np.flatnonzero(is_valued)
+            valued = np.flatnonzero(is_valued)
         values = TitleValues(valued, demand.take(valued))
         return Plan(self._listed(chosen), values=values, request_worth=self._request_worth)
 

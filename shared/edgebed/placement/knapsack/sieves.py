@@ -10,10 +10,10 @@ Flags = NDArray[np.bool_]
 
 
 @Kernel
-def candidates(values: Floats, sizes: Ints, capacity: int) -> tuple[Ints, Floats, Ints, Floats]:
-    """The items that have a value and fit, with their values, weights and values per byte."""
+def candidates(values: Floats, sizes: Ints, capacity: int) -> tuple[Ints, Floats, Ints, Floats, int]:
+    """The items that have a value and fit, with their values, weights, values per byte and total weight."""
     items, values, weights = _that_fit(values, sizes, capacity)
-    return items, values, weights, values / np.maximum(weights, 1e-9)
+    return items, values, weights, values / np.maximum(weights, 1e-9), int(weights.sum())
 
 
 def _that_fit_in_a_loop(values: Floats, sizes: Ints, capacity: int) -> tuple[Ints, Floats, Ints]:
@@ -40,9 +40,23 @@ def core_of(
     A loss is what any solution that changes the item must fall short of the fractional optimum.
     """
     best = _best_addition(values, weights, is_greedy, room)
+    core, losses = _losing_less(values, weights, critical, room * critical - best - tolerance)
+    return best, core, losses
+
+
+def _losing_less_in_a_loop(values: Floats, weights: Ints, critical: float, limit: float) -> tuple[Ints, Floats]:
+    items, losses, count = np.empty(len(values), np.int64), np.empty(len(values)), 0
+    for item in range(len(values)):
+        items[count], losses[count] = item, abs(values[item] - critical * weights[item])
+        count += losses[count] < limit
+    return items[:count], losses[:count]
+
+
+@compiled_as(_losing_less_in_a_loop)
+def _losing_less(values: Floats, weights: Ints, critical: float, limit: float) -> tuple[Ints, Floats]:
     losses = np.abs(values - critical * weights)
-    core = np.nonzero(losses < room * critical - best - tolerance)[0]
-    return best, core, losses[core]
+    items = np.flatnonzero(losses < limit)
+    return items, losses.take(items)
 
 
 def _best_addition_in_a_loop(values: Floats, weights: Ints, is_greedy: Flags, room: int) -> float:

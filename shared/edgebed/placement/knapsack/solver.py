@@ -5,6 +5,7 @@ change could still pay: the expanding core of Pisinger (1997), "A minimal algori
 0-1 knapsack problem", with the bound of Dembo and Hammer (1980).
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,10 @@ _FIRST_SORTED = 256
 
 def solve(values: Floats, sizes: Ints, capacity: int) -> Ints:
     """The items of a most valuable set that fits, in falling order of value per byte."""
-    items, values, weights, density = candidates(values, sizes, capacity)
-    total = int(weights.sum())
+    items, values, weights, density, total = candidates(values, sizes, capacity)
     if total <= capacity:
         return items.take(_densest_first(density, np.arange(len(items))))
-    if np.gcd.reduce(weights[:16]) != 1:
+    if math.gcd(*weights[:16].tolist()) != 1:
         capacity -= capacity % int(np.gcd.reduce(weights))
     greedy, critical = _greedy(density, weights, capacity, 2 * capacity * len(items) // total)
     room, tolerance = capacity - int(weights.take(greedy).sum()), TOLERANCE * float(values.take(greedy).sum())
