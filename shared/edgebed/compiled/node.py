@@ -14,6 +14,7 @@ from edgebed.core.aging_node import AgingNode, Unheard
 from edgebed.core.copies import Copies
 from edgebed.core.node import Node
 from edgebed.core.policy_view import Holdings
+from edgebed.errors import PolicyError
 from edgebed.eviction.structures import Bag
 from edgebed.kernels import is_built_in
 from edgebed.model.catalog import Catalog, ChunkId, Ints
@@ -77,6 +78,10 @@ class CompiledNode(Node):
         self.missed.count = 0
         self._take((chunk,), self.missed)
         return not self.missed.count
+
+    def _after_failure(self, error: Exception) -> PolicyError:
+        """The run ends, and what it holds may be as compiled code left it."""
+        return PolicyError.raised_by(self._policy, error)
 
     def _all_but(self, chunks: list[ChunkId]) -> list[ChunkId]:
         held: Any = self.held
